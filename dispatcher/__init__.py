@@ -1,0 +1,1 @@
+"""Assignment, routing and speeds for a delivery fleet."""

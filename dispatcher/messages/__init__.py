@@ -1,0 +1,1 @@
+"""Private: typed messages, the configuration, and the files that hold them."""

@@ -1,0 +1,131 @@
+"""The messages that the dispatcher reads."""
+
+from typing import Annotated, Any, Literal, NotRequired, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+from typing_extensions import TypedDict
+
+from dispatcher.messages.fields import Amount, Closed, Duration, Id, Latitude, Longitude, Place
+from dispatcher.messages.times import Time
+
+
+class Visit(Place):
+    """A place to serve. All three times bound the start of service."""
+
+    service_s: Duration = 0.0
+    earliest: Time | None = None
+    due: Time | None = None
+    latest: Time | None = None
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> Self:
+        if self.earliest is not None and self.latest is not None and self.earliest > self.latest:
+            raise ValueError("`earliest` is after `latest`")
+        return self
+
+
+class RequestCreated(Closed):
+    """An order. Without `pickup`, the goods wait at the depot."""
+
+    type: Literal["request.created"]
+    id: Id
+    at: Time
+    dropoff: Visit
+    pickup: Visit | None = None
+    demand: Annotated[tuple[Amount, ...], Field(max_length=64)] = ()
+    zone: Id | None = None
+    late_per_hour: Amount | None = None
+    skills: Annotated[tuple[Id, ...], Field(max_length=64)] = ()
+    priority: Annotated[float, Field(allow_inf_nan=False, strict=True)] = 0.0
+    meta: Any = None
+
+
+class _Open(BaseModel):
+    model_config = ConfigDict(extra="ignore", frozen=True)
+
+
+class RequestCancelled(_Open):
+    """Withdraws an order, unless its goods are aboard or their loading is committed."""
+
+    type: Literal["request.cancelled"]
+    id: Id
+    at: Time
+
+
+_Key = Annotated[int, Field(ge=0, lt=2**31)]
+
+# Rows are dictionaries because a message holds thousands, and because `from` is a keyword.
+EdgeRow = TypedDict("EdgeRow", {"from": Id, "to": Id, "key": NotRequired[_Key]})
+
+
+class LoadRow(EdgeRow):
+    """The number of a component's vehicles on one edge."""
+
+    vehicles: Amount
+
+
+class CountRow(EdgeRow):
+    """The number of vehicles on one edge, or the speed observed there."""
+
+    vehicles: NotRequired[Amount | None]
+    speed_kmh: NotRequired[Amount | None]
+
+
+class TrafficCounts(_Open):
+    """Vehicles that belong to no component."""
+
+    type: Literal["traffic.counts"]
+    at: Time
+    edges: list[CountRow]
+
+    @model_validator(mode="after")
+    def _rows_say_something(self) -> Self:
+        for index, row in enumerate(self.edges):
+            if row.get("vehicles") is None and row.get("speed_kmh") is None:
+                raise ValueError(f"edges.{index} needs `vehicles` or `speed_kmh`")
+        return self
+
+
+class RouteLoad(_Open):
+    """A component's planned use of the roads. It replaces that component's previous one for the zone."""
+
+    type: Literal["route.load"]
+    component: Id
+    at: Time
+    edges: list[LoadRow]
+    zone: Id | None = None
+    valid_until: Time | None = None
+
+
+class RoadChange(_Open):
+    """Closes edges, or opens them again."""
+
+    type: Literal["road.closed", "road.opened"]
+    at: Time
+    edges: list[EdgeRow]
+
+
+class VehicleState(_Open):
+    """A vehicle's own report of where it is and what it carries."""
+
+    type: Literal["vehicle.state"]
+    vehicle: Id
+    at: Time
+    node: Id | None = None
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+    revision: Annotated[int, Field(ge=0, lt=2**53)] | None = None
+    aboard: tuple[Id, ...] | None = None
+    done: tuple[Id, ...] = ()
+    status: Literal["active", "out_of_service"] | None = None
+
+    @model_validator(mode="after")
+    def _coordinates_are_paired(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise ValueError("`lat` and `lon` go together")
+        return self
+
+
+TrafficEvent = TrafficCounts | RouteLoad | RoadChange
+ZoneEvent = RequestCreated | RequestCancelled | VehicleState
+Event = TrafficEvent | ZoneEvent

@@ -1,0 +1,99 @@
+"""The messages that the dispatcher writes, exactly as they go on the wire."""
+
+from typing import Annotated, Literal, NotRequired
+
+from pydantic import WithJsonSchema
+from typing_extensions import TypedDict
+
+Stamp = Annotated[str, WithJsonSchema({"type": "string", "format": "date-time"})]
+Action = Literal["load", "pickup", "dropoff"]
+Status = Literal["assigned", "aboard", "delivered", "cancelled", "unassigned", "rejected", "stranded"]
+Reason = Literal[
+    "invalid",
+    "unknown_node",
+    "off_network",
+    "unreachable",
+    "unknown_zone",
+    "exceeds_capacity",
+    "no_skill",
+    "deadline_impossible",
+    "no_vehicle",
+    "overloaded",
+    "vehicle_out_of_service",
+    "too_late_to_cancel",
+]
+
+
+class StopStep(TypedDict):
+    """Goods go on or off the vehicle."""
+
+    do: Action
+    node: str
+    requests: list[str]
+    start: Stamp
+    end: Stamp
+
+
+class DriveStep(TypedDict):
+    """An unbroken drive. `keys`, `lengths_m` and `speeds_mps` have one entry for each edge."""
+
+    do: Literal["drive"]
+    start: Stamp
+    end: Stamp
+    nodes: list[str]
+    keys: list[int]
+    lengths_m: list[float]
+    speeds_mps: list[float]
+
+
+class VehicleCommand(TypedDict):
+    """All that a vehicle is to do. It replaces the command with the revision before."""
+
+    type: Literal["vehicle.command"]
+    vehicle: str
+    revision: int
+    issued_at: Stamp
+    steps: list[StopStep | DriveStep]
+
+
+class RequestStatus(TypedDict):
+    """Where a request stands. `eta` is the planned start of its dropoff."""
+
+    type: Literal["request.status"]
+    id: str
+    at: Stamp
+    status: Status
+    vehicle: NotRequired[str]
+    eta: NotRequired[Stamp]
+    reason: NotRequired[Reason]
+    detail: NotRequired[str]
+
+
+OwnLoadRow = TypedDict("OwnLoadRow", {"from": str, "to": str, "key": NotRequired[int], "vehicles": int})
+
+
+class OwnRouteLoad(TypedDict):
+    """How many of a zone's vehicles have each edge still ahead of them."""
+
+    type: Literal["route.load"]
+    component: str
+    zone: str
+    at: Stamp
+    valid_until: Stamp
+    edges: list[OwnLoadRow]
+
+
+class DeadLetter(TypedDict):
+    """A message that could not be used, and why."""
+
+    type: Literal["dead.letter"]
+    at: Stamp
+    code: str
+    field: NotRequired[str]
+    id: NotRequired[str]
+    detail: str
+    source: str
+    raw: str
+
+
+Output = VehicleCommand | RequestStatus | OwnRouteLoad | DeadLetter

@@ -1,0 +1,1 @@
+"""Private: a zone's state. Events go in, a window is solved, messages come out."""

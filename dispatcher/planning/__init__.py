@@ -1,0 +1,1 @@
+"""Private: the objective, Algorithm 1 and its engines."""

@@ -1,0 +1,1 @@
+"""Private: map readers, snapping, traffic and shortest paths."""

@@ -1,0 +1,53 @@
+"""A road map as arrays. Nodes and edges are known by their positions in them."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dispatcher.arrays import Floats, Ints
+
+EdgeName = tuple[str, str, int]
+
+
+@dataclass(frozen=True, eq=False)
+class RoadNetwork:
+    node_ids: list[str]
+    lat: Floats
+    lon: Floats
+    tail: Ints
+    head: Ints
+    key: Ints
+    length_m: Floats
+    max_kmh: Floats
+    lanes: Floats
+    # Runs of two or more edges that may not be driven one after another.
+    forbidden_turns: tuple[tuple[int, ...], ...] = ()
+    # False where the map leaves U-turns to the `u_turns` setting; true where all that is not listed is allowed.
+    lists_u_turns: bool = True
+    # The (lat, lon) points between the ends of edge e are bends[bend_offsets[e]:bend_offsets[e + 1]].
+    bend_offsets: Ints | None = None
+    bends: Floats | None = None
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.node_ids)}
+
+    @cached_property
+    def edge_names(self) -> list[EdgeName]:
+        ids = self.node_ids
+        ends = zip(self.tail.tolist(), self.head.tolist(), self.key.tolist(), strict=True)
+        return [(ids[tail], ids[head], key) for tail, head, key in ends]
+
+    @cached_property
+    def edge_index(self) -> dict[EdgeName, int]:
+        return {name: index for index, name in enumerate(self.edge_names)}
+
+    @cached_property
+    def identity(self) -> str:
+        """Equal for two maps on which stored node and edge positions mean the same."""
+        digest = hashlib.sha256("\0".join(self.node_ids).encode())
+        for column in (self.tail, self.head, self.key, np.round(self.length_m * 10)):
+            digest.update(column.astype("<i8").tobytes())
+        return digest.hexdigest()[:16]

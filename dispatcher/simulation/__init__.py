@@ -1,0 +1,1 @@
+"""Private: replay on a virtual clock, and simulated vehicles."""

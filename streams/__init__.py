@@ -1,0 +1,1 @@
+"""Private: the Kafka service and the `dispatcher` entry point."""
