@@ -1,0 +1,94 @@
+"""Messages in the form that the page reads.
+
+The page shows, for each `kind` and `id`, the last entry whose `at` is not after its clock.
+Times are Unix seconds, and edges are positions in the map.
+"""
+
+from base64 import b64encode
+from typing import Any
+
+import numpy as np
+
+from dispatcher.messages.config import Config
+from dispatcher.messages.inputs import RequestCreated, VehicleState, Visit
+from dispatcher.messages.outputs import DriveStep, RequestStatus, StopStep, VehicleCommand
+from dispatcher.messages.times import parse_time
+from dispatcher.roads.network import RoadNetwork
+from dispatcher.roads.traffic import Conditions
+from dispatcher.viewer.geometry import edge_line, edges_of, node_position, place_position
+
+Entry = dict[str, Any]
+
+# A cap travels as one byte: its share of the limit in this many parts, or 0 if the road is closed.
+CAP_PARTS = 250
+
+
+def describe_city(network: RoadNetwork, config: Config) -> Entry:
+    """All that never changes: the roads and the fleet."""
+    return {
+        "component": config.component,
+        "timezone": config.timezone.key,
+        "cap_parts": CAP_PARTS,
+        "lines": [edge_line(network, edge) for edge in range(len(network.tail))],
+        "length_m": network.length_m.round(2).tolist(),
+        "max_kmh": network.max_kmh.round(1).tolist(),
+        "fleet": [
+            {"id": name, "zone": kind.zone, "depot": place_position(network, kind.depot)}
+            for kind in config.vehicles
+            for name in kind.names
+        ],
+    }
+
+
+def traffic_entry(network: RoadNetwork, conditions: Conditions, at_s: float) -> Entry:
+    # Rounding up keeps a lawful speed from ever looking faster than its cap.
+    parts = np.ceil(conditions.cap_mps * 3.6 / network.max_kmh * CAP_PARTS).clip(1, CAP_PARTS)
+    caps = np.where(conditions.closed, 0, parts).astype(np.uint8)
+    return {"kind": "traffic", "id": "", "at": at_s, "caps": b64encode(caps.tobytes()).decode()}
+
+
+def command_entry(network: RoadNetwork, command: VehicleCommand) -> Entry:
+    return {
+        "kind": "command",
+        "id": command["vehicle"],
+        "at": parse_time(command["issued_at"]),
+        "revision": command["revision"],
+        "steps": [_step(network, step) for step in command["steps"]],
+    }
+
+
+def _step(network: RoadNetwork, step: StopStep | DriveStep) -> Entry:
+    timing = {"do": step["do"], "start": parse_time(step["start"]), "end": parse_time(step["end"])}
+    if step["do"] == "drive":
+        return timing | {"edges": edges_of(network, step), "speeds_mps": step["speeds_mps"]}
+    return timing | {"position": node_position(network, network.node_index[step["node"]]), "requests": step["requests"]}
+
+
+def state_entry(network: RoadNetwork, state: VehicleState) -> Entry:
+    return {
+        "kind": "state",
+        "id": state.vehicle,
+        "at": state.at,
+        "status": state.status,
+        "position": place_position(network, state),
+    }
+
+
+def order_entry(network: RoadNetwork, order: RequestCreated) -> Entry:
+    def visit(place: Visit | None) -> Entry | None:
+        if place is None:
+            return None
+        return {"position": place_position(network, place), "due": place.due, "latest": place.latest}
+
+    return {
+        "kind": "order",
+        "id": order.id,
+        "at": order.at,
+        "pickup": visit(order.pickup),
+        "dropoff": visit(order.dropoff),
+    }
+
+
+def status_entry(status: RequestStatus) -> Entry:
+    times = {"at": parse_time(status["at"]), "eta": parse_time(status["eta"]) if "eta" in status else None}
+    return {"kind": "status", **{name: value for name, value in status.items() if name != "type"}, **times}

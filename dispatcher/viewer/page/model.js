@@ -1,0 +1,125 @@
+// What is true at one moment: the last entry of each kind and id, and what follows from them.
+
+const OPEN = new Set(["assigned", "aboard", "unassigned"]);
+
+/** A command as one list of moves, each an edge driven or a stop made. */
+function movesOf(command, roads) {
+  return command.steps.flatMap((step) => {
+    if (step.do !== "drive") return [{ ...step, point: roads.project(step.position) }];
+    let end = step.start;
+    return step.edges.map((edge, index) => {
+      const start = end;
+      end += roads.lengthM[edge] / step.speeds_mps[index];
+      return { do: "drive", edge, start, end, kmh: step.speeds_mps[index] * 3.6 };
+    });
+  });
+}
+
+function firstUnfinished(moves, now) {
+  let [low, high] = [0, moves.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (moves[middle].end <= now) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+class Model {
+  constructor(city) {
+    this.roads = new Roads(city);
+    this.fleet = city.fleet.map((each) => ({ ...each, depot: each.depot && this.roads.project(each.depot) }));
+    this.figures = [];
+    this.now = 0;
+    this.clear();
+  }
+
+  clear() {
+    this.entries = { command: new Map(), state: new Map(), order: new Map(), status: new Map(), traffic: new Map() };
+    this.moves = new WeakMap();
+    this.requests = null;
+    this.changed = true;
+  }
+
+  take(entry) {
+    this.entries[entry.kind].set(entry.id, entry);
+    this.requests = null;
+    this.changed = true;
+  }
+
+  /** Works out `vehicles` and `requests` for this moment, and says whether anything may look different. */
+  settle(now) {
+    if (now === this.now && !this.changed) return false;
+    this.now = now;
+    this.changed = false;
+    const traffic = this.entries.traffic.get("");
+    if (traffic !== this.roads.traffic) this.roads.setTraffic(traffic);
+    this.requests ??= new Map([...this.entries.status].map(([id, status]) => [id, this.request(status)]));
+    this.vehicles = new Map(this.fleet.map((each) => [each.id, this.vehicle(each)]));
+    return true;
+  }
+
+  request(status) {
+    const { pickup, dropoff } = this.entries.order.get(status.id) ?? {};
+    const pointOf = (visit) => visit?.position && this.roads.project(visit.position);
+    const arrival = status.eta ?? (status.status === "delivered" ? status.at : null);
+    const lateS = arrival && dropoff?.due ? arrival - dropoff.due : 0;
+    return {
+      ...status,
+      due: dropoff?.due,
+      latest: dropoff?.latest,
+      lateS: lateS > 0.5 ? lateS : 0,
+      point: pointOf(dropoff),
+      pickupPoint: ["assigned", "unassigned"].includes(status.status) ? pointOf(pickup) : null,
+    };
+  }
+
+  vehicle({ id, zone, depot }) {
+    const command = this.entries.command.get(id);
+    if (command && !this.moves.has(command)) this.moves.set(command, movesOf(command, this.roads));
+    const moves = this.moves.get(command) ?? [];
+    const state = this.entries.state.get(id);
+    const broken = state?.status === "out_of_service";
+    const next = broken ? moves.length : firstUnfinished(moves, this.now);
+    const vehicle = { id, zone, moves, next, revision: command?.revision, point: depot };
+    if (moves.length) Object.assign(vehicle, this.whereabouts(moves, broken ? state.at : this.now));
+    if (state?.position && (broken || !moves.length)) vehicle.point = this.roads.project(state.position);
+    if (broken) return { ...vehicle, doing: "broken", heading: undefined, rest: undefined };
+    return { ...vehicle, doing: next === moves.length ? "idle" : moves[next].start > this.now ? "wait" : moves[next].do };
+  }
+
+  whereabouts(moves, time) {
+    const move = moves[Math.min(firstUnfinished(moves, time), moves.length - 1)];
+    if (move.do !== "drive") return { point: move.point };
+    const share = (time - move.start) / (move.end - move.start);
+    if (share >= 0 && share < 1) return this.roads.along(move.edge, share);
+    return { point: this.roads.lines[move.edge].at(share < 0 ? 0 : -1) };
+  }
+
+  find(target) {
+    return target && (target.kind === "vehicle" ? this.vehicles : this.requests).get(target.id);
+  }
+
+  /** The vehicle or request nearest to a point, if one is within reach. */
+  nearest(point, reachM) {
+    let nearest = null;
+    const consider = (kind, id, place) => {
+      const away = place ? distance(point, place) : Infinity;
+      if (away <= reachM) [nearest, reachM] = [{ kind, id }, away];
+    };
+    for (const request of this.requests.values()) {
+      if (!this.isOnMap(request)) continue;
+      consider("request", request.id, request.pickupPoint);
+      consider("request", request.id, request.point);
+    }
+    // Of vehicles parked together, the last considered wins: one with work to do.
+    const idleFirst = [...this.vehicles.values()].sort((a, b) => (b.doing === "idle") - (a.doing === "idle"));
+    for (const vehicle of idleFirst) consider("vehicle", vehicle.id, vehicle.point);
+    return nearest;
+  }
+
+  /** Finished requests leave the map after a while, and stay in the list. */
+  isOnMap(request) {
+    return OPEN.has(request.status) || request.status === "stranded" || this.now - request.at < 900;
+  }
+}

@@ -1,0 +1,152 @@
+// Two canvases: the roads, painted seldom because they are many, and over them what moves.
+
+const REST_MS = 120;
+// A road takes the first colour whose share of the limit its cap exceeds. Later ones are painted on top.
+const CONGESTION = [["free", 0.9], ["busy", 0.75], ["slow", 0.55], ["jammed", 0], ["closed", -1]];
+
+const colours = new Map();
+function colour(name) {
+  if (!colours.has(name)) colours.set(name, getComputedStyle(document.body).getPropertyValue(`--${name}`));
+  return colours.get(name);
+}
+
+/** An empty canvas of this size on the page, drawn on in the page's pixels. */
+function blank(canvas, width, height) {
+  const [across, down] = [width, height].map((length) => Math.round(length * devicePixelRatio));
+  if (canvas.width !== across || canvas.height !== down) Object.assign(canvas, { width: across, height: down });
+  const pen = canvas.getContext("2d");
+  pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+  pen.clearRect(0, 0, width, height);
+  return pen;
+}
+
+class Painter {
+  constructor(model, camera) {
+    this.model = model;
+    this.camera = camera;
+    this.painted = {};
+  }
+
+  /** While the view moves, the last picture of the roads is moved with it; it is repainted once the view rests. */
+  paintRoads() {
+    const { view, movedAtMs } = this.camera;
+    const { roads } = this.model;
+    const canvas = byId("roads");
+    const old = this.painted.view;
+    if (old === view && this.painted.caps === roads.caps) return;
+    if (old?.width === view.width && old.height === view.height && performance.now() - movedAtMs < REST_MS) {
+      const [x, y] = this.camera.toScreen([old.x - old.width / 2 / old.scale, old.y - old.height / 2 / old.scale]);
+      canvas.style.transform = `translate(${x}px, ${y}px) scale(${view.scale / old.scale})`;
+      return;
+    }
+    canvas.style.transform = "";
+    this.painted = { view, caps: roads.caps };
+    const [[left, top], [right, bottom]] = [[0, 0], [view.width, view.height]].map((at) => this.camera.toPlane(at));
+    const groups = CONGESTION.map(() => []);
+    roads.boxes.forEach((box, edge) => {
+      if (box.right < left || box.left > right || box.bottom < top || box.top > bottom) return;
+      groups[CONGESTION.findIndex(([, share]) => roads.freedom(edge) > share)].push(roads.lines[edge]);
+    });
+    const pen = blank(canvas, view.width, view.height);
+    const widthPx = this.roadWidthPx();
+    CONGESTION.slice(0, -1).forEach(([name], index) => this.strokeLines(pen, groups[index], name, widthPx));
+    this.paintClosures(pen, groups.at(-1), widthPx);
+  }
+
+  roadWidthPx() {
+    return Math.min(7, Math.max(1, this.camera.view.scale * 4));
+  }
+
+  paintClosures(pen, lines, widthPx) {
+    pen.setLineDash([4, 3]);
+    this.strokeLines(pen, lines, "closed", widthPx + 2);
+    pen.setLineDash([]);
+  }
+
+  /** Line by line: without a graphics card, one path of thousands of lines is many times slower. */
+  strokeLines(pen, lines, name, widthPx) {
+    Object.assign(pen, { strokeStyle: colour(name), lineWidth: widthPx, lineJoin: "round" });
+    for (const line of lines) {
+      pen.beginPath();
+      for (const point of line) pen.lineTo(...this.camera.toScreen(point));
+      pen.stroke();
+    }
+  }
+
+  paintFleet(selection) {
+    const { model, camera } = this;
+    const pen = blank(byId("fleet"), camera.view.width, camera.view.height);
+    const selected = model.find(selection);
+    const followed = selection?.kind === "request" ? model.vehicles.get(selected?.vehicle) : selected;
+    const widthPx = this.roadWidthPx();
+    const sizePx = Math.min(5, 2 + widthPx);
+    pen.globalAlpha = followed ? 0.3 : 0.7;
+    const legs = [...model.vehicles.values()].map((vehicle) => this.lineAhead(vehicle, "to the next stop"));
+    this.strokeLines(pen, legs, "route", Math.max(1, widthPx * 0.6));
+    pen.globalAlpha = 1;
+    if (followed) this.strokeLines(pen, [this.lineAhead(followed)], "route", widthPx + 1.5);
+    for (const request of model.requests.values()) {
+      if (model.isOnMap(request) || request === selected) this.paintRequest(pen, request, sizePx);
+    }
+    for (const depot of new Map(model.fleet.map((each) => [String(each.depot), each.depot])).values()) {
+      if (depot) this.paintDepot(pen, depot, sizePx + 3);
+    }
+    for (const vehicle of model.vehicles.values()) if (vehicle.point) this.paintVehicle(pen, vehicle, sizePx + 1);
+    for (const point of [selected?.point, selected?.pickupPoint]) this.ring(pen, point, sizePx + 9, "text", 2);
+  }
+
+  lineAhead({ moves, next, rest }, onlyToNextStop) {
+    const line = rest ? [...rest] : [];
+    for (let index = rest ? next + 1 : next; index < moves.length; index++) {
+      if (moves[index].do === "drive") line.push(...this.model.roads.lines[moves[index].edge].slice(line.length ? 1 : 0));
+      else if (onlyToNextStop) break;
+    }
+    return line;
+  }
+
+  circle(pen, point, radiusPx) {
+    pen.beginPath();
+    if (point) pen.arc(...this.camera.toScreen(point), radiusPx, 0, 2 * Math.PI);
+  }
+
+  ring(pen, point, radiusPx, name, widthPx) {
+    if (!point) return;
+    this.circle(pen, point, radiusPx);
+    Object.assign(pen, { strokeStyle: colour(name), lineWidth: widthPx }).stroke();
+  }
+
+  paintRequest(pen, request, radiusPx) {
+    this.circle(pen, request.point, request.status === "delivered" ? radiusPx - 1 : radiusPx);
+    Object.assign(pen, { fillStyle: colour(request.status) }).fill();
+    this.ring(pen, request.pickupPoint, radiusPx - 0.5, request.status, 2);
+    if (request.lateS) this.ring(pen, request.point, radiusPx + 2.5, "rejected", 1.5);
+  }
+
+  paintDepot(pen, point, halfPx) {
+    const [x, y] = this.camera.toScreen(point);
+    pen.beginPath();
+    pen.roundRect(x - halfPx, y - halfPx, 2 * halfPx, 2 * halfPx, 3);
+    this.fillOutlined(pen, "text");
+  }
+
+  /** An arrowhead while it drives, a disc while it stands. */
+  paintVehicle(pen, { point, heading, doing }, sizePx) {
+    if (heading === undefined) {
+      this.circle(pen, point, sizePx);
+    } else {
+      const [x, y] = this.camera.toScreen(point);
+      pen.beginPath();
+      for (const [turn, reach] of [[0, 1.8], [2.45, 1.6], [Math.PI, 0.6], [-2.45, 1.6]]) {
+        pen.lineTo(x + Math.cos(heading + turn) * reach * sizePx, y + Math.sin(heading + turn) * reach * sizePx);
+      }
+      pen.closePath();
+    }
+    this.fillOutlined(pen, { idle: "cancelled", broken: "rejected" }[doing] ?? "text");
+  }
+
+  fillOutlined(pen, name) {
+    Object.assign(pen, { fillStyle: colour(name), strokeStyle: colour("ground"), lineWidth: 1.5 });
+    pen.fill();
+    pen.stroke();
+  }
+}

@@ -1,0 +1,90 @@
+// The map on a plane: metres east and south of its middle.
+
+const METRES_PER_DEGREE = 111195;
+
+function boundsOf(points) {
+  const box = { left: Infinity, top: Infinity, right: -Infinity, bottom: -Infinity };
+  for (const [x, y] of points) {
+    box.left = Math.min(box.left, x);
+    box.right = Math.max(box.right, x);
+    box.top = Math.min(box.top, y);
+    box.bottom = Math.max(box.bottom, y);
+  }
+  return box;
+}
+
+const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+const between = (a, b, share) => [a[0] + (b[0] - a[0]) * share, a[1] + (b[1] - a[1]) * share];
+
+function distanceToSegment(point, a, b) {
+  const along = (point[0] - a[0]) * (b[0] - a[0]) + (point[1] - a[1]) * (b[1] - a[1]);
+  return distance(point, between(a, b, Math.min(1, Math.max(0, along / distance(a, b) ** 2 || 0))));
+}
+
+class Roads {
+  constructor(city) {
+    const { left, top, right, bottom } = boundsOf(city.lines.flat());
+    this.middle = [(left + right) / 2, (top + bottom) / 2];
+    this.metresPerDegreeEast = METRES_PER_DEGREE * Math.cos((this.middle[1] * Math.PI) / 180);
+    this.lines = city.lines.map((line) => line.map((position) => this.project(position)));
+    this.boxes = this.lines.map(boundsOf);
+    this.bounds = boundsOf(this.lines.flat());
+    this.lengthM = city.length_m;
+    this.maxKmh = city.max_kmh;
+    this.capParts = city.cap_parts;
+    this.setTraffic(undefined);
+  }
+
+  project([lon, lat]) {
+    return [(lon - this.middle[0]) * this.metresPerDegreeEast, (this.middle[1] - lat) * METRES_PER_DEGREE];
+  }
+
+  unproject([x, y]) {
+    return { lon: this.middle[0] + x / this.metresPerDegreeEast, lat: this.middle[1] - y / METRES_PER_DEGREE };
+  }
+
+  setTraffic(entry) {
+    this.traffic = entry;
+    this.caps = entry ? bytesOf(entry.caps) : new Uint8Array(this.lines.length).fill(this.capParts);
+  }
+
+  /** The cap as a share of the speed limit: 1 on an empty road, 0 on a closed one. */
+  freedom(edge) {
+    return this.caps[edge] / this.capParts;
+  }
+
+  capKmh(edge) {
+    return this.freedom(edge) * this.maxKmh[edge];
+  }
+
+  /** The point at this share of an edge's length, the heading there, and the rest of the edge. */
+  along(edge, share) {
+    const line = this.lines[edge];
+    const lengths = line.slice(1).map((point, index) => distance(line[index], point));
+    let left = share * lengths.reduce((sum, length) => sum + length);
+    let index = 0;
+    while (index < lengths.length - 1 && left > lengths[index]) left -= lengths[index++];
+    const [a, b] = [line[index], line[index + 1]];
+    const point = between(a, b, left / lengths[index] || 0);
+    return { point, heading: Math.atan2(b[1] - a[1], b[0] - a[0]), rest: [point, ...line.slice(index + 1)] };
+  }
+
+  /** The edge nearest to a point, if one is within reach. */
+  nearestEdge(point, reachM) {
+    let nearest = null;
+    this.lines.forEach((line, edge) => {
+      for (let index = 1; index < line.length; index++) {
+        const away = distanceToSegment(point, line[index - 1], line[index]);
+        if (away < reachM) [nearest, reachM] = [edge, away];
+      }
+    });
+    return nearest;
+  }
+}
+
+function bytesOf(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
+  return bytes;
+}
