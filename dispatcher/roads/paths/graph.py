@@ -1,0 +1,58 @@
+"""A map's lawful paths, whatever the weights."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from dispatcher.arrays import Floats, Ints
+from dispatcher.messages.config import UTurns
+from dispatcher.roads.network import RoadNetwork
+from dispatcher.roads.paths.customization import COST, LENGTH, TIME, TOTALS
+from dispatcher.roads.paths.dijkstra import cheapest_path
+from dispatcher.roads.paths.layout import lay_out
+from dispatcher.roads.paths.metric import Metric
+from dispatcher.roads.paths.turns import TurnGraph
+
+
+class RoadGraph:
+    """Vertex i is node i, free to leave by any edge. Further vertices are nodes entered in a way that bans a turn."""
+
+    def __init__(self, network: RoadNetwork, u_turns: UTurns) -> None:
+        self._length_m = network.length_m
+        self._turns = TurnGraph(network, u_turns)
+        self._layout = lay_out(self._turns)
+        self._tie_breaks = np.random.default_rng(0).uniform(1e-8, 2e-8, len(network.tail))
+        self.node_of = self._turns.node_of
+        self.memory = self._turns.memory
+
+    def vertex_after(self, edges: Sequence[int]) -> int:
+        """The state after driving these edges, of which only the last `memory` matter."""
+        return self._turns.vertex_after(edges)
+
+    def connected(self, a: int, b: int) -> bool:
+        """Whether a vehicle can drive from node a to node b and back while no road is closed."""
+        at_a, at_b = (self._turns.strong[self._turns.vertices_at(node)].tolist() for node in (a, b))
+        if not set(at_a).isdisjoint(at_b):
+            return True
+        return self._turns.size > self._turns.node_count and self._by_length.legs(a, [b, a]) is not None
+
+    def metric(self, weight: Floats, cost: Floats, time_s: Floats) -> Metric:
+        """Paths minimise `weight`, which is infinite on a closed edge, and report their cost, time and length."""
+        totals = np.zeros((len(weight), TOTALS), np.float32)
+        totals[:, COST], totals[:, TIME], totals[:, LENGTH] = cost, time_s, self._length_m
+        # With no ties, matrices and legs agree on every path, and no cycle is free.
+        return Metric(self._layout, weight + _typical(weight) * self._tie_breaks, totals)
+
+    def cheapest_path(self, weight: Floats, start_vertex: int, end_vertex: int) -> Ints | None:
+        """A path under one-off weights. It ends in that state or a freer one, so what followed stays lawful."""
+        return cheapest_path(self._turns, weight, start_vertex, self._turns.as_free_as(end_vertex))
+
+    @cached_property
+    def _by_length(self) -> Metric:
+        return self.metric(self._length_m, self._length_m, self._length_m)
+
+
+def _typical(weight: Floats) -> float:
+    usable = weight[(weight > 0) & (weight < np.inf)]
+    return float(np.median(usable[:: 1 + len(usable) // 256])) if len(usable) else 1.0

@@ -1,0 +1,37 @@
+"""Lays the turn graph out as a hierarchy."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatcher.arrays import Flags, Ints
+from dispatcher.roads.paths.customization import Arcs
+from dispatcher.roads.paths.hierarchy import Hierarchy, contract, contraction_ranks
+from dispatcher.roads.paths.turns import TurnGraph
+
+
+class Layout(NamedTuple):
+    turns: TurnGraph
+    hierarchy: Hierarchy
+    arcs: Arcs
+    rank: Ints  # by vertex
+    arrival_rank: Ints  # by node: where paths end that may arrive in any state
+    ends_in_trap: Flags  # by arc
+
+
+def lay_out(turns: TurnGraph) -> Layout:
+    """A node with several vertices gets one more, for arriving, with an arc from each of them and none out."""
+    is_split = np.diff(turns.first_at_node) > 1
+    arrival = np.where(is_split, turns.size + np.cumsum(is_split) - 1, np.arange(turns.node_count))
+    arriving = np.flatnonzero(is_split[turns.node_of])
+    size = turns.size + int(is_split.sum())
+
+    is_move = turns.tail != turns.head
+    tail = np.concatenate([turns.tail[is_move], arriving]).astype(np.int32)
+    head = np.concatenate([turns.head[is_move], arrival[turns.node_of[arriving]]]).astype(np.int32)
+    edge = np.concatenate([turns.edge[is_move], np.full(len(arriving), -1)]).astype(np.int32)
+
+    rank = contraction_ranks(size, tail, head)
+    hierarchy, shortcut = contract(size, rank[tail], rank[head])
+    ends_in_trap = (edge < 0) & turns.is_trap[tail]
+    return Layout(turns, hierarchy, Arcs(shortcut, edge), rank[: turns.size], rank[arrival], ends_in_trap)

@@ -1,0 +1,150 @@
+"""Live counts, other components' route loads and closures, and the speed caps that follow from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatcher.arrays import Flags, Floats, Ints
+from dispatcher.messages.config import RoadRules
+from dispatcher.messages.inputs import EdgeRow, RoadChange, RouteLoad, TrafficCounts, TrafficEvent
+from dispatcher.roads.network import RoadNetwork
+
+# A message stamped further ahead than this counts from its arrival, and whatever arrives next replaces it.
+MAX_CLOCK_LEAD_S = 60.0
+MAX_ROUTE_LOADS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """The state of every edge at one moment. A closed edge keeps the cap that it would have if open."""
+
+    cap_mps: Floats
+    min_mps: Floats
+    closed: Flags
+    room: Floats  # how many more vehicles fit; negative on an overfull edge
+
+    def equals(self, other: "Conditions") -> bool:
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in ("cap_mps", "closed", "room"))
+
+
+class _Load(NamedTuple):
+    at_s: float
+    until_s: float
+    edges: Ints
+    vehicles: Floats
+
+
+_NO_LOAD = _Load(-np.inf, -np.inf, np.empty(0, np.int32), np.empty(0))
+
+
+class Traffic:
+    """What is known about the roads. Messages may come in any order; the time of `conditions` must not go back."""
+
+    def __init__(self, network: RoadNetwork, rules: RoadRules, component: str) -> None:
+        self.newest_s: float | None = None
+        self._network, self._rules, self._component = network, rules, component
+        self._capacity = np.maximum(2.0, network.length_m * network.lanes / rules.vehicle_length_m)
+        self._min_mps = np.minimum(rules.min_kmh, network.max_kmh) / 3.6
+
+        size = len(network.tail)
+        self._count = np.zeros(size)
+        self._observed_kmh = np.full(size, np.inf)
+        self._count_at_s = np.full(size, -np.inf)
+        self._count_until_s = np.full(size, -np.inf)
+        self._closed = np.zeros(size, np.bool_)
+        self._closed_at_s = np.full(size, -np.inf)
+        self._loads: dict[tuple[str, str | None], _Load] = {}
+
+        self._conditions = self._derive(0.0)
+        self._fresh_until_s = np.inf
+
+    def apply(self, event: TrafficEvent, now_s: float) -> int:
+        """Take in a message that arrived at `now_s`, and return how many of its rows name no edge of the map."""
+        if isinstance(event, RouteLoad) and event.component == self._component:
+            return 0
+        edges, rows, unknown = self._look_up(event.edges)
+        is_credible = event.at <= now_s + MAX_CLOCK_LEAD_S
+        at_s = event.at if is_credible else now_s
+        if isinstance(event, RouteLoad):
+            self._apply_load(event, edges, rows, at_s, is_credible)
+        elif isinstance(event, TrafficCounts):
+            self._apply_counts(event, edges, rows, at_s, is_credible)
+        else:
+            self._apply_change(event, edges, at_s, is_credible)
+        self.newest_s = max(at_s, self.newest_s or at_s)
+        self._fresh_until_s = -np.inf
+        return unknown
+
+    def conditions(self, now_s: float) -> Conditions:
+        """The same object is returned for as long as nothing changes."""
+        if now_s >= self._fresh_until_s:
+            self._empty_lapsed_loads(now_s)
+            conditions = self._derive(now_s)
+            if not conditions.equals(self._conditions):
+                self._conditions = conditions
+            lapses_s = np.append(self._count_until_s, [load.until_s for load in self._loads.values()])
+            self._fresh_until_s = float(lapses_s.min(where=lapses_s > now_s, initial=np.inf))
+        return self._conditions
+
+    def _look_up(self, rows: Sequence[EdgeRow]) -> tuple[Ints, list[int], int]:
+        """The distinct known edges, the last row that names each, and the number of rows for unknown edges."""
+        find = self._network.edge_index.get
+        found = [find((row["from"], row["to"], row.get("key", 0)), -1) for row in rows]
+        last_row = {edge: position for position, edge in enumerate(found) if edge >= 0}
+        return np.fromiter(last_row, np.int32, len(last_row)), list(last_row.values()), found.count(-1)
+
+    def _apply_counts(self, event: TrafficCounts, edges: Ints, rows: list[int], at_s: float, is_credible: bool) -> None:
+        vehicles = np.array([event.edges[row].get("vehicles") for row in rows], np.float64)
+        speeds_kmh = np.array([event.edges[row].get("speed_kmh") for row in rows], np.float64)
+        is_latest = _claim(self._count_at_s, edges, at_s, is_credible)
+        edges = edges[is_latest]
+        self._count[edges] = np.nan_to_num(vehicles[is_latest], nan=0.0)
+        self._observed_kmh[edges] = np.nan_to_num(speeds_kmh[is_latest], nan=np.inf)
+        self._count_until_s[edges] = at_s + self._rules.count_ttl_s
+
+    def _apply_change(self, event: RoadChange, edges: Ints, at_s: float, is_credible: bool) -> None:
+        self._closed[edges[_claim(self._closed_at_s, edges, at_s, is_credible)]] = event.type == "road.closed"
+
+    def _apply_load(self, event: RouteLoad, edges: Ints, rows: list[int], at_s: float, is_credible: bool) -> None:
+        sender = (event.component, event.zone)
+        previous_s = self._loads.get(sender, _NO_LOAD).at_s
+        if is_credible and at_s < previous_s:
+            return
+        until_s = at_s + self._rules.count_ttl_s
+        if event.valid_until is not None:
+            until_s = event.valid_until if is_credible else min(until_s, event.valid_until)
+        vehicles = np.array([event.edges[row]["vehicles"] for row in rows], np.float64)
+        self._loads.pop(sender, None)  # keeps the senders in the order in which they were last heard
+        self._loads[sender] = _Load(at_s if is_credible else previous_s, until_s, edges, vehicles)
+        if len(self._loads) > MAX_ROUTE_LOADS:
+            del self._loads[next(iter(self._loads))]
+
+    def _empty_lapsed_loads(self, now_s: float) -> None:
+        # The time stays, so that an older load which arrives late is still seen to be older.
+        for sender, load in self._loads.items():
+            if load.until_s <= now_s:
+                self._loads[sender] = _NO_LOAD._replace(at_s=load.at_s)
+
+    def _derive(self, now_s: float) -> Conditions:
+        is_current = now_s < self._count_until_s
+        vehicles = np.where(is_current, self._count, 0.0)
+        for load in self._loads.values():
+            vehicles[load.edges] += load.vehicles
+        cap_kmh = self._network.max_kmh
+        if self._rules.gamma:
+            with np.errstate(over="ignore"):
+                cap_kmh = cap_kmh / (1 + self._rules.gamma * (vehicles / self._capacity) ** self._rules.eta)
+        cap_kmh = np.where(is_current, np.minimum(cap_kmh, self._observed_kmh), cap_kmh)
+        cap_mps = np.maximum(cap_kmh / 3.6, self._min_mps)
+        return Conditions(cap_mps, self._min_mps, self._closed.copy(), self._capacity - vehicles)
+
+
+def _claim(latest_s: Floats, edges: Ints, at_s: float, is_credible: bool) -> Flags:
+    """Say on which of the edges a message is the latest, and note its time there."""
+    if not is_credible:
+        return np.ones(len(edges), np.bool_)
+    is_latest = latest_s[edges] <= at_s
+    latest_s[edges[is_latest]] = at_s
+    return is_latest
