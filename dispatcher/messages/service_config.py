@@ -1,18 +1,59 @@
 """Settings that only the Kafka service reads."""
 
-from typing import Literal
+import re
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from dispatcher.messages.fields import Closed
 
+_ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>[0-9]{1,5})")
+
 
 class KafkaSettings(Closed):
-    broker: str = "127.0.0.1:9092"
+    broker: str = "127.0.0.1:9092"  # or several, with commas between them
+    topic_prefix: Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]*$", max_length=64)] = ""
+    partitions: Annotated[int, Field(ge=1, le=10_000, strict=True)] = 4
+    replication: Annotated[int, Field(ge=1, le=100, strict=True)] | None = None  # otherwise 3, or every broker
+    tls: bool = False
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    username: str | None = None
+    password: SecretStr | None = None
+    password_file: Path | None = None
+
+    @field_validator("broker")
+    @classmethod
+    def _names_hosts_and_ports(cls, broker: str) -> str:
+        addresses = [address.strip() for address in broker.split(",")]
+        for address in addresses:
+            match = _ADDRESS.fullmatch(address)
+            if match is None or not 0 < int(match["port"]) < 2**16:
+                raise ValueError("a broker's address is HOST:PORT, such as 127.0.0.1:9092")
+        return ",".join(addresses)
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if not self.tls and (self.ca_file or self.cert_file):
+            raise ValueError("`ca_file` and `cert_file` need `tls = true`")
+        if self.key_file and not self.cert_file:
+            raise ValueError("`key_file` needs `cert_file`")
+        if self.password and self.password_file:
+            raise ValueError("give `password` or `password_file`, not both")
+        parts = (self.sasl_mechanism, self.username, self.password or self.password_file)
+        if any(parts) and not all(parts):
+            raise ValueError("`sasl_mechanism`, `username` and a password (or `password_file`) go together")
+        return self
 
 
 class HttpSettings(Closed):
-    host: str = "127.0.0.1"
-    port: int = 6066
+    host: Annotated[str, Field(min_length=1)] = "127.0.0.1"
+    port: Annotated[int, Field(ge=0, lt=2**16, strict=True)] = 6066  # 0 takes any free port
 
 
 class LogSettings(Closed):
     format: Literal["text", "json"] = "text"
+    level: Literal["debug", "info", "warning", "error"] = "info"
