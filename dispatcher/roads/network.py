@@ -29,6 +29,13 @@ class RoadNetwork:
     # The (lat, lon) points between the ends of edge e are bends[bend_offsets[e]:bend_offsets[e + 1]].
     bend_offsets: Ints | None = None
     bends: Floats | None = None
+    # Each edge's id in the map that it came from, where that map names its edges, as SUMO's do.
+    source_ids: list[str] | None = None
+
+    def bends_of(self, edge: int) -> Floats:
+        if self.bends is None or self.bend_offsets is None:
+            return np.empty((0, 2))
+        return self.bends[self.bend_offsets[edge] : self.bend_offsets[edge + 1]]
 
     @cached_property
     def node_index(self) -> dict[str, int]:

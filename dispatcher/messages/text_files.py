@@ -1,0 +1,95 @@
+"""The one place where a user's file is opened, unpacked and decoded."""
+
+import bz2
+import codecs
+import gzip
+import io
+import logging
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from dispatcher.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+_UNPACKERS: dict[bytes, Callable[[Path], io.BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.GzipFile,
+    b"BZh": bz2.BZ2File,
+    b"\xfd7zXZ": lzma.LZMAFile,
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# What other code pages look like when they are read as Windows-1252.
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7fÀ-ÏÑ-ÜßÀà-ïñ-üœ\xa0€£°²³·«»©®§µºª¿¡\u2013\u2014\u2018\u2019“”„…•]"
+    r"|[À-ÿ]{3}|[a-z][À-ÖØ-Ü]|[a-z][£³¿¡„…•§][a-z]|[£³][^\W\d]|(?<![^\W\d])[À-ÿ]{2}(?![^\W\d])"
+)
+
+
+@contextmanager
+def open_unpacked(path: Path) -> Iterator[io.BufferedIOBase]:
+    """Open a file, whatever its name, through gzip, bzip2 or xz if it is packed."""
+    try:
+        with path.open("rb") as file:
+            start = file.peek(8)
+            unpack = next((unpack for magic, unpack in _UNPACKERS.items() if start.startswith(magic)), None)
+            with unpack(path) if unpack else file as unpacked:
+                yield unpacked
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        cause = getattr(error, "strerror", None) or f"the file is damaged ({error})"
+        raise InputError(f"{path}: {cause[0].lower()}{cause[1:]}") from None
+
+
+def read_utf8(path: Path) -> bytes:
+    """The file with Unix line ends, as UTF-8 if it is in any form of Unicode. Other bytes are left as they are."""
+    with open_unpacked(path) as file:
+        data = file.read()
+    if data.startswith(_ARCHIVES):
+        raise InputError(f"{path}: this is a workbook or a zip archive; save it as CSV UTF-8, or unpack it")
+    if encoding := _wide_encoding(data):
+        try:
+            data = data.decode(encoding).encode()
+        except UnicodeDecodeError as error:
+            raise InputError(f"{path}: byte {error.start} is not {encoding.upper()}; save the file as UTF-8") from None
+    data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\x1a\0")
+    # Files that were joined have a mark at the start of each part.
+    return re.sub(rb"(?m)^(?:\xef\xbb\xbf)+", b"", data) if codecs.BOM_UTF8 in data else data
+
+
+def read_text(path: Path) -> str:
+    return decode(read_utf8(path), path)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Read UTF-8, or Windows-1252 with a warning where that gives Western European text."""
+    if b"\0" in data:
+        raise InputError(f"{path}: this is not a text file")
+    try:
+        return data.decode()
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    text = data.decode("cp1252", errors="replace")
+    if _NOT_WESTERN.search(text):
+        raise InputError(f"{path}, line {line}: the encoding is not UTF-8, and cannot be told; save the file as UTF-8")
+    _log.warning("%s, line %d: the encoding is not UTF-8, so the file is read as Windows-1252", path, line)
+    return text
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # With no mark, UTF-16 shows in the zero that stands beside each ASCII character.
+    even, odd = data[0:400:2], data[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None

@@ -1,0 +1,173 @@
+"""A map as a folder of CSV files: read, and written so that it behaves exactly like its source."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from dispatcher.errors import InputError
+from dispatcher.messages.config_file import read_toml
+from dispatcher.messages.faults import looks_like, shorten
+from dispatcher.messages.number_cells import read_degrees, read_number
+from dispatcher.messages.tables import COORDINATE_SYNONYMS, Row, Table, plain_name, read_table, write_table
+from dispatcher.messages.text_files import read_text
+from dispatcher.roads.network import RoadNetwork
+from dispatcher.roads.readers.draft import DEFAULT_KMH, Draft, Edge, Point, is_absurd
+from dispatcher.roads.readers.geometry import line_from_wkt, line_to_wkt
+
+_NODES, _EDGES, _TURNS, _OPTIONS = FILES = ("nodes.csv", "edges.csv", "forbidden_turns.csv", "network.toml")
+_NODE_COLUMNS = {"id": ("node", "node_id", "osmid"), **COORDINATE_SYNONYMS}
+_EDGE_COLUMNS = {
+    "from": ("u", "source", "from_node", "from_id", "start", "origin"),
+    "to": ("v", "target", "to_node", "to_id", "end", "destination"),
+    "key": (),
+    "length_m": ("length", "distance_m", "metres", "meters"),
+    "max_kmh": ("maxspeed", "speed_kmh", "speed_kph", "max_kph", "speed_limit", "speed_limit_kmh", "max_speed_kmh"),
+    "lanes": ("lane_count", "num_lanes"),
+    "geometry": ("wkt",),
+    "source_id": (),
+}
+_EDGE_NUMBERS = ("key", "length_m", "max_kmh", "lanes")
+_TURN_COLUMNS = {"from": (), "via": (), "to": (), "keys": ()}
+
+
+def find_files(folder: Path) -> dict[str, Path]:
+    """The folder's files by their usual names, whatever their letter case and packing."""
+    paths = {re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower()): path for path in sorted(folder.iterdir(), reverse=True)}
+    for name in (_NODES, _EDGES):
+        if name not in paths:
+            raise InputError(f"{folder}: no {name}; a map folder holds {_NODES} and {_EDGES}")
+    return {name: paths[name] for name in FILES if name in paths}
+
+
+def read(folder: Path) -> Draft:
+    files = find_files(folder)
+    draft = Draft("CSV folder", lists_u_turns=_OPTIONS not in files or not _restricts_u_turns(files[_OPTIONS]))
+    nodes = _table(files[_NODES], _NODE_COLUMNS, ("id", "lat", "lon"))
+    _each_row(nodes, lambda row: _add_node(draft, nodes, row))
+    edges = _table(files[_EDGES], _EDGE_COLUMNS, ("from", "to", "length_m"))
+    _check_other_columns(draft, edges)
+    marks = {name: edges.decimal_mark(name, _EDGE_NUMBERS) for name in _EDGE_NUMBERS}
+    _each_row(edges, lambda row: _add_edge(draft, edges, row, marks))
+    if _TURNS in files:
+        turns = _table(files[_TURNS], _TURN_COLUMNS, ("from", "via", "to"))
+        _each_row(turns, lambda row: _add_turn(draft, row))
+    return draft
+
+
+def write(network: RoadNetwork, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    points = list(zip(network.lat.tolist(), network.lon.tolist(), strict=True))
+    nodes = ((name, *point) for name, point in zip(network.node_ids, points, strict=True))
+    write_table(folder / _NODES, list(_NODE_COLUMNS), nodes)
+
+    columns: dict[str, Sequence[object]] = dict(zip(_EDGE_COLUMNS, zip(*network.edge_names, strict=True), strict=False))
+    for name in ("length_m", "max_kmh", "lanes"):
+        columns[name] = [int(value) if value.is_integer() else value for value in getattr(network, name).tolist()]
+    if network.bends is not None:
+        columns["geometry"] = [_geometry(network, points, edge) for edge in range(len(network.tail))]
+    if network.source_ids is not None:
+        columns["source_id"] = network.source_ids
+    write_table(folder / _EDGES, list(columns), zip(*columns.values(), strict=True))
+
+    (folder / _TURNS).unlink(missing_ok=True)
+    (folder / _OPTIONS).unlink(missing_ok=True)
+    if network.forbidden_turns:
+        write_table(folder / _TURNS, list(_TURN_COLUMNS), (_turn_row(network, t) for t in network.forbidden_turns))
+    if not network.lists_u_turns:
+        (folder / _OPTIONS).write_text("# The setting roads.u_turns applies to this map.\nrestrict_u_turns = true\n")
+
+
+def _geometry(network: RoadNetwork, points: list[Point], edge: int) -> str:
+    bends = network.bends_of(edge).tolist()
+    return line_to_wkt([points[network.tail[edge]], *bends, points[network.head[edge]]]) if bends else ""
+
+
+def _turn_row(network: RoadNetwork, turn: tuple[int, ...]) -> tuple[str, ...]:
+    tails, heads, keys = zip(*(network.edge_names[edge] for edge in turn), strict=True)
+    return tails[0], " ".join(tails[1:]), heads[-1], " ".join(map(str, keys)) if any(keys) else ""
+
+
+def _restricts_u_turns(path: Path) -> bool:
+    options = read_toml(path)
+    restricts = options.pop("restrict_u_turns", False)
+    if options or not isinstance(restricts, bool):
+        raise InputError(f"{path}: the only key is `restrict_u_turns`, which is true or false")
+    return restricts
+
+
+def _table(path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]) -> Table:
+    return read_table(path, read_text(path), columns, required)
+
+
+def _check_other_columns(draft: Draft, edges: Table) -> None:
+    absent = {plain_name(name): name for name in _EDGE_NUMBERS if name not in edges.columns}
+    for column in filter(None, edges.columns):
+        if column not in _EDGE_COLUMNS:
+            is_a_speed = "maxkmh" in absent and re.search("mph|speed", column.lower())
+            if meant := "maxkmh" if is_a_speed else looks_like(plain_name(column), absent):
+                raise InputError(f"{edges.path}: unknown column `{shorten(column)}`; did you mean `{absent[meant]}`?")
+            draft.dropped[f"column `{shorten(column)}` of {_EDGES}"] += 1
+
+
+def _each_row(table: Table, take: Callable[[Row], None]) -> None:
+    for row in table.rows:
+        try:
+            if row.fault:
+                raise ValueError(row.fault)
+            take(row)
+        except KeyError as error:
+            raise InputError(f"{table.place(row)}: `{error.args[0]}` is empty") from None
+        except ValueError as error:
+            raise InputError(f"{table.place(row)}: {error}") from None
+
+
+def _add_node(draft: Draft, nodes: Table, row: Row) -> None:
+    name, lat, lon = nodes.id_in(row, "id"), read_degrees(row.cells["lat"], "NS"), read_degrees(row.cells["lon"], "EW")
+    if abs(lat) > 90 or abs(lon) > 180:
+        raise ValueError(f"{lat}, {lon} is no latitude and longitude in degrees; are they swapped or projected?")
+    if draft.nodes.setdefault(name, (lat, lon)) != (lat, lon):
+        raise ValueError(f"node '{shorten(name)}' is listed twice, in different places")
+
+
+def _add_edge(draft: Draft, edges: Table, row: Row, marks: dict[str, str | None]) -> None:
+    def number(name: str, default: float | None = None) -> float:
+        if default is not None and name not in row.cells:
+            return default
+        try:
+            value = read_number(row.cells[name], marks[name])
+        except ValueError as error:
+            raise ValueError(f"`{name}`: {error}") from None
+        if not 0 <= value <= 1e9 or (value == 0 and name in ("max_kmh", "lanes")) or (name == "key" and value % 1):
+            raise ValueError(f"`{name}` cannot be {value:g}")
+        return value
+
+    tail, head, key = edges.id_in(row, "from"), edges.id_in(row, "to"), int(number("key", 0))
+    for end in (tail, head):
+        if end not in draft.nodes:
+            raise ValueError(f"node '{shorten(end)}' is not in {_NODES}")
+    bends = [(lat, lon) for lon, lat in line_from_wkt(row.cells["geometry"])[1:-1]] if "geometry" in row.cells else ()
+    source_id = row.cells.get("source_id", "")
+    edge = Edge(number("length_m"), number("max_kmh", DEFAULT_KMH), number("lanes", 1), bends, source_id)
+    if (tail, head, key) in draft.edges:
+        if draft.edges[tail, head, key] != edge:
+            raise ValueError(f"a second edge from {shorten(tail)} to {shorten(head)} has key {key}; give it another")
+        draft.dropped["repeated rows"] += 1
+        return
+    draft.add_edge(tail, head, edge, key)
+    draft.assumed[f"edges with no speed limit: {DEFAULT_KMH:g} km/h"] += "max_kmh" not in row.cells
+    draft.assumed["edges with no lane count: 1 lane"] += "lanes" not in row.cells
+    if is_absurd(edge.max_kmh):
+        draft.suspect[f"edges with the absurd speed limit {edge.max_kmh:g} km/h, which is kept"] += 1
+
+
+def _add_turn(draft: Draft, row: Row) -> None:
+    via = row.cells["via"]
+    nodes = [row.cells["from"], *([via] if via in draft.nodes else via.split()), row.cells["to"]]
+    keys = row.cells.get("keys", "0 " * (len(nodes) - 1)).split()
+    if len(keys) != len(nodes) - 1 or not all(key.isdecimal() for key in keys):
+        raise ValueError(f"`keys` needs {len(nodes) - 1} whole numbers with spaces between them, one for each edge")
+    turn = tuple(zip(nodes, nodes[1:], map(int, keys), strict=False))
+    for tail, head, key in turn:
+        if (tail, head, key) not in draft.edges:
+            raise ValueError(f"{_EDGES} has no edge from {shorten(tail)} to {shorten(head)} with key {key}")
+    draft.forbidden_turns.append(turn)

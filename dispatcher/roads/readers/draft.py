@@ -1,0 +1,73 @@
+"""A map while it is being read, with a tally of what was dropped or assumed."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatcher.roads.network import EdgeName, RoadNetwork
+
+Point = tuple[float, float]  # latitude, longitude
+
+DEFAULT_KMH = 50.0
+_SHORTEST_EDGE_M = 0.01
+_PLAUSIBLE_KMH = (3.0, 160.0)
+
+
+class Edge(NamedTuple):
+    length_m: float
+    max_kmh: float
+    lanes: float
+    bends: Sequence[Point] = ()
+    source_id: str = ""
+
+
+def is_absurd(max_kmh: float) -> bool:
+    return not _PLAUSIBLE_KMH[0] <= max_kmh <= _PLAUSIBLE_KMH[1]
+
+
+@dataclass
+class Draft:
+    format: str
+    lists_u_turns: bool
+    nodes: dict[str, Point] = field(default_factory=dict)
+    edges: dict[EdgeName, Edge] = field(default_factory=dict)
+    forbidden_turns: list[tuple[EdgeName, ...]] = field(default_factory=list)
+    dropped: Counter[str] = field(default_factory=Counter)
+    assumed: Counter[str] = field(default_factory=Counter)
+    suspect: Counter[str] = field(default_factory=Counter)
+
+    def add_edge(self, tail: str, head: str, edge: Edge, key: int = 0) -> EdgeName:
+        """Add an edge under the first free key from the one given."""
+        while (tail, head, key) in self.edges:
+            key += 1
+        if edge.length_m < _SHORTEST_EDGE_M:
+            self.assumed[f"edges with no length: {_SHORTEST_EDGE_M} m"] += 1
+            edge = edge._replace(length_m=_SHORTEST_EDGE_M)
+        self.edges[tail, head, key] = edge
+        return tail, head, key
+
+    def network(self) -> RoadNetwork:
+        node_index = {name: index for index, name in enumerate(self.nodes)}
+        edge_index = {name: index for index, name in enumerate(self.edges)}
+        edges = self.edges.values()
+        turns = {tuple(edge_index[name] for name in turn) for turn in self.forbidden_turns}
+        bends = [point for edge in edges for point in edge.bends]
+        return RoadNetwork(
+            node_ids=list(self.nodes),
+            lat=np.array([lat for lat, _ in self.nodes.values()], np.float64),
+            lon=np.array([lon for _, lon in self.nodes.values()], np.float64),
+            tail=np.array([node_index[tail] for tail, _, _ in self.edges], np.int32),
+            head=np.array([node_index[head] for _, head, _ in self.edges], np.int32),
+            key=np.array([key for _, _, key in self.edges], np.int32),
+            length_m=np.array([edge.length_m for edge in edges], np.float64),
+            max_kmh=np.array([edge.max_kmh for edge in edges], np.float64),
+            lanes=np.array([edge.lanes for edge in edges], np.float64),
+            forbidden_turns=tuple(sorted(turns)),
+            lists_u_turns=self.lists_u_turns,
+            bend_offsets=np.cumsum([0, *(len(edge.bends) for edge in edges)], dtype=np.int32) if bends else None,
+            bends=np.array(bends, np.float64) if bends else None,
+            source_ids=[edge.source_id for edge in edges] if any(edge.source_id for edge in edges) else None,
+        )
