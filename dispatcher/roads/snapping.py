@@ -102,7 +102,8 @@ class _RoadIndex:
 def _in_space(lat: Floats | float, lon: Floats | float) -> Floats:
     """Metres from the Earth's centre along three axes, which holds at the poles and across the date line."""
     lat, lon = np.radians(lat), np.radians(lon)
-    return _EARTH_RADIUS_M * np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    direction: Floats = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    return _EARTH_RADIUS_M * direction
 
 
 def _segments(network: RoadNetwork, nodes: Floats) -> tuple[Floats, Floats, Ints]:

@@ -30,6 +30,10 @@ class RoadGraph:
         """The state after driving these edges, of which only the last `memory` matter."""
         return self._turns.vertex_after(edges)
 
+    def exits(self, vertex: int) -> Ints:
+        """The edges that may be driven next."""
+        return self._turns.edge[self._turns.first_arc[vertex] : self._turns.first_arc[vertex + 1]]
+
     def connected(self, a: int, b: int) -> bool:
         """Whether a vehicle can drive from node a to node b and back while no road is closed."""
         at_a, at_b = (self._turns.strong[self._turns.vertices_at(node)].tolist() for node in (a, b))
@@ -47,6 +51,10 @@ class RoadGraph:
     def cheapest_path(self, weight: Floats, start_vertex: int, end_vertex: int) -> Ints | None:
         """A path under one-off weights. It ends in that state or a freer one, so what followed stays lawful."""
         return cheapest_path(self._turns, weight, start_vertex, self._turns.as_free_as(end_vertex))
+
+    def path_to_node(self, weight: Floats, start_vertex: int, node: int) -> Ints | None:
+        """A path under one-off weights that may arrive in any state."""
+        return cheapest_path(self._turns, weight, start_vertex, self._turns.vertices_at(node).tolist())
 
     @cached_property
     def _by_length(self) -> Metric:

@@ -1,0 +1,42 @@
+"""The options that make a simulated fleet misbehave."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+
+def _refuse_nan(_context: click.Context, _option: click.Parameter, value: float) -> float:
+    if math.isnan(value):
+        raise click.BadParameter("nan is not a number")
+    return value
+
+
+_SHARES = {
+    "delays": "Simulated travel times are off by up to this share, such as 0.3.",
+    "wrong_turns": "Chance of a wrong turn at each junction, such as 0.01.",
+    "lost_messages": "Chance that a command or report is lost.",
+    "repeated_messages": "Chance that a command or report comes twice.",
+}
+
+
+def fault_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options, and pass them on as one `faults` argument, seeded by the command's `--seed` if it has one."""
+
+    @click.option("--breakdowns", type=click.IntRange(min=0), default=0, metavar="N", help="Vehicles that break down.")
+    @click.option("--no-reports", is_flag=True, help="Simulated vehicles report nothing but breakdowns.")
+    @functools.wraps(command)
+    def with_faults(*arguments: Any, breakdowns: int, no_reports: bool, **options: Any) -> None:
+        from dispatcher.simulation.faults import Faults
+
+        shares = {name: options.pop(name) for name in _SHARES}
+        faults = Faults(**shares, breakdowns=breakdowns, reports=not no_reports, seed=options.get("seed") or 0)
+        command(*arguments, faults=faults, **options)
+
+    share = click.FloatRange(0, 1, max_open=True)
+    for name, text in reversed(_SHARES.items()):
+        flag = "--" + name.replace("_", "-")
+        click.option(flag, type=share, default=0.0, metavar="SHARE", callback=_refuse_nan, help=text)(with_faults)
+    return with_faults

@@ -1,0 +1,82 @@
+"""A command as a vehicle sees it, and how a vehicle that is off schedule takes over a new one."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from dispatcher.messages.outputs import VehicleCommand
+from dispatcher.messages.times import parse_time
+from dispatcher.roads.network import RoadNetwork
+
+_ROUNDING_S = 0.05
+
+
+class Drive(NamedTuple):
+    edge: int
+    speed_mps: float
+    start_s: float
+    waits_for_start: bool = False  # only the first edge of a drive does
+
+
+class Stop(NamedTuple):
+    node: int
+    unloads: bool
+    requests: tuple[str, ...]
+    start_s: float
+    duration_s: float
+
+
+Move = Drive | Stop
+
+
+def read_moves(command: VehicleCommand, network: RoadNetwork) -> list[Move]:
+    moves: list[Move] = []
+    for step in command["steps"]:
+        start_s = parse_time(step["start"])
+        if step["do"] == "drive":
+            names = zip(step["nodes"], step["nodes"][1:], step["keys"], strict=False)
+            for position, (name, speed_mps) in enumerate(zip(names, step["speeds_mps"], strict=True)):
+                edge = network.edge_index[name]
+                moves.append(Drive(edge, speed_mps, start_s, waits_for_start=position == 0))
+                start_s += float(network.length_m[edge]) / speed_mps
+        else:
+            node, duration_s = network.node_index[step["node"]], parse_time(step["end"]) - start_s
+            moves.append(Stop(node, step["do"] == "dropoff", tuple(step["requests"]), start_s, duration_s))
+    return moves
+
+
+def arrears(
+    old: Iterable[Move], new: Sequence[Move], issued_s: float, aboard: set[str], *, reports: bool
+) -> list[Move]:
+    """The moves of the old command that the new one takes as made, and that must therefore come first.
+
+    Of a vehicle that reports, the new command may know better, so only stops that it relies on are kept.
+    """
+    horizon_s = min(issued_s, new[0].start_s if new else issued_s) - _ROUNDING_S
+    overdue = [move for move in old if move.start_s < horizon_s]
+    if not reports:
+        return overdue
+    loaded, unloaded = _requests(new, unloads=False), _requests(new, unloads=True)
+    to_load, to_unload = unloaded - loaded, aboard - unloaded
+    kept: list[Move] = []
+    for move in reversed(overdue):
+        if isinstance(move, Stop):
+            owed = set(move.requests) & (to_unload if move.unloads else to_load)
+            if owed:
+                kept.append(move._replace(requests=tuple(sorted(owed))))
+        elif kept:
+            kept.append(move)
+    return kept[::-1]
+
+
+def leading_drives(moves: Iterable[Move]) -> list[Drive]:
+    drives = []
+    for move in moves:
+        if isinstance(move, Stop):
+            break
+        drives.append(move)
+    return drives
+
+
+def _requests(moves: Iterable[Move], *, unloads: bool) -> set[str]:
+    stops = (move for move in moves if isinstance(move, Stop) and move.unloads == unloads)
+    return {request for stop in stops for request in stop.requests}

@@ -1,0 +1,54 @@
+"""How a simulated vehicle leaves its route, and finds its own way back."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from random import Random
+
+import numpy as np
+
+from dispatcher.messages.config import RoadRules
+from dispatcher.roads.network import RoadNetwork
+from dispatcher.roads.paths import RoadGraph
+from dispatcher.roads.traffic import Traffic
+from dispatcher.simulation.itinerary import Drive
+
+_COMMANDED_DISCOUNT = 0.2
+
+
+class Navigator:
+    """Its own turns are lawful. Off the commanded route, a vehicle drives as fast as the traffic lets it."""
+
+    def __init__(self, network: RoadNetwork, rules: RoadRules) -> None:
+        self.network, self._rules = network, rules
+        self.conditions = Traffic(network, rules, "").conditions(0.0)
+
+    @cached_property
+    def _graph(self) -> RoadGraph:
+        return RoadGraph(self.network, self._rules.u_turns)
+
+    def way(self, node: int, driven: Sequence[int], goal: int, commanded: Sequence[Drive]) -> list[Drive] | None:
+        """Open roads to the goal that keep to the commanded ones where they can."""
+        by_edge = {drive.edge: drive for drive in commanded}
+        time_s = np.where(self.conditions.closed, np.inf, self.network.length_m / self.conditions.cap_mps)
+        time_s[list(by_edge)] *= _COMMANDED_DISCOUNT
+        edges = self._graph.path_to_node(time_s, self._vertex(node, driven), goal)
+        if edges is None:  # boxed in, so turn on the spot
+            edges = self._graph.path_to_node(time_s, node, goal)
+        return None if edges is None else [by_edge.get(edge) or self._drive(edge) for edge in edges.tolist()]
+
+    def wrong_turn(self, node: int, driven: Sequence[int], intended: int, random: Random) -> Drive | None:
+        """Another open road from which there is a way back."""
+        head, came_from = self.network.head, self.network.tail[driven[-1]] if driven else node
+        edges = [
+            edge
+            for edge in self._graph.exits(self._vertex(node, driven)).tolist()
+            if edge != intended and head[edge] != came_from and not self.conditions.closed[edge]
+            if self._graph.connected(node, int(head[edge]))
+        ]
+        return self._drive(random.choice(edges)) if edges else None
+
+    def _vertex(self, node: int, driven: Sequence[int]) -> int:
+        return self._graph.vertex_after(list(driven)) if driven else node
+
+    def _drive(self, edge: int) -> Drive:
+        return Drive(edge, float(self.conditions.cap_mps[edge]), -np.inf)

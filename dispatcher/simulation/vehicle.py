@@ -1,0 +1,174 @@
+"""One simulated vehicle. It knows only its commands and the roads."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from itertools import islice
+from random import Random
+from typing import Any
+
+from dispatcher.messages.outputs import VehicleCommand
+from dispatcher.messages.times import format_time, parse_time
+from dispatcher.simulation.faults import Faults
+from dispatcher.simulation.itinerary import Drive, Move, Stop, arrears, leading_drives, read_moves
+from dispatcher.simulation.navigator import Navigator
+
+Report = dict[str, Any]
+
+_PACE_PERIOD_S = 600
+_DONE_REPORTED_S = 1800  # a delivery is named in every report for this long, because reports get lost
+_EDGES_REMEMBERED = 32
+
+
+@dataclass
+class Goods:
+    """What has really happened to each request's goods."""
+
+    taken_by: dict[str, str] = field(default_factory=dict)
+    delivered_s: dict[str, float] = field(default_factory=dict)  # the start of the dropoff
+
+
+class SimulatedVehicle:
+    def __init__(self, name: str, node: int, navigator: Navigator, goods: Goods, faults: Faults) -> None:
+        self.name = name
+        self.node = node  # where it stands, or the start of the edge that it is on
+        self.aboard: set[str] = set()
+        self.revision = 0
+        self.is_broken = False
+        self.driven_m = 0.0
+        self._navigator, self._network, self._goods, self._faults = navigator, navigator.network, goods, faults
+        self._random = Random(f"{faults.seed} {name}")
+        self._ahead: deque[Move] = deque()
+        self._current: Move | None = None
+        self._since_s = self._until_s = 0.0  # of the current move; without one, the vehicle is free from `_until_s`
+        self._is_blocked = False
+        self._driven: deque[int] = deque(maxlen=_EDGES_REMEMBERED)
+        self._done: deque[tuple[float, str]] = deque()
+        self._revision_at_node = 0
+
+    @property
+    def is_driving(self) -> bool:
+        return isinstance(self._current, Drive)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether anything more will happen without a new command or the opening of a road."""
+        return self._current is not None or (bool(self._ahead) and not self._is_blocked)
+
+    def obey(self, command: VehicleCommand) -> None:
+        """Take over a command. The edge or stop under way is finished first."""
+        if self.is_broken or command["revision"] <= self.revision:
+            return
+        self.revision, self._is_blocked = command["revision"], False
+        moves = read_moves(command, self._network)
+        in_hand = self.aboard.union(self._current.requests if isinstance(self._current, Stop) else ())
+        owed = arrears(self._ahead, moves, parse_time(command["issued_at"]), in_hand, reports=self._faults.reports)
+        self._ahead = deque(move for move in [*owed, *moves] if not self._is_made(move))
+        edges = [drive.edge for drive in leading_drives(self._ahead)]
+        if isinstance(self._current, Drive) and self._current.edge in edges:
+            self._ahead = deque(islice(self._ahead, edges.index(self._current.edge) + 1, None))
+
+    def break_down(self) -> None:
+        self.is_broken, self._current = True, None
+        self._ahead.clear()
+
+    def advance(self, now_s: float) -> None:
+        while self._current is None or self._until_s <= now_s:
+            if self._current is not None:
+                self._finish(self._current)
+            if not self._begin_next(now_s):
+                self._until_s = max(self._until_s, now_s)
+                return
+
+    def report(self, now_s: float) -> Report:
+        """Its state now or, on an edge, as it was at the start of that edge."""
+        while self._done and self._done[0][0] < now_s - _DONE_REPORTED_S:
+            self._done.popleft()
+        return {
+            "type": "vehicle.state",
+            "vehicle": self.name,
+            "at": format_time(self._since_s if self.is_driving else now_s),
+            "node": self._network.node_ids[self.node],
+            "revision": self._revision_at_node if self.is_driving else self.revision,
+            "aboard": sorted(self.aboard),
+            "done": [request for _, request in self._done],
+            "status": "out_of_service" if self.is_broken else "active",
+        }
+
+    def _is_made(self, move: Move) -> bool:
+        if isinstance(move, Drive):
+            return False
+        made = self._goods.delivered_s if move.unloads else self._goods.taken_by
+        return all(request in made for request in move.requests)
+
+    def _begin_next(self, now_s: float) -> bool:
+        self._is_blocked = not self._find_way()
+        if self._is_blocked or not self._ahead:
+            return False
+        move = self._ahead[0]
+        start_s = max(self._until_s, move.start_s) if isinstance(move, Stop) or move.waits_for_start else self._until_s
+        if start_s > now_s:
+            return False
+        self._since_s, self._revision_at_node = start_s, self.revision
+        if isinstance(move, Stop):
+            self._begin_stop(move)
+        else:
+            self._begin_drive(move)
+        return True
+
+    def _find_way(self) -> bool:
+        """Make sure that the next move starts here and is open, or say that no road leads on."""
+        if not self._ahead:
+            return True
+        move = self._ahead[0]
+        if isinstance(move, Stop):
+            if move.node == self.node:
+                return True
+        elif self._network.tail[move.edge] == self.node and not self._navigator.conditions.closed[move.edge]:
+            return True
+        drives = leading_drives(self._ahead)
+        rest = list(islice(self._ahead, len(drives), None))
+        goal = rest[0].node if rest and isinstance(rest[0], Stop) else int(self._network.head[drives[-1].edge])
+        way = self._navigator.way(self.node, self._driven, goal, drives)
+        if way is not None:
+            self._ahead = deque([*way, *rest])
+        return way is not None
+
+    def _begin_stop(self, stop: Stop) -> None:
+        """The goods are claimed now, and change hands when the stop ends."""
+        self._ahead.popleft()
+        if stop.unloads:
+            requests = [request for request in stop.requests if request in self.aboard]
+            self._goods.delivered_s.update(dict.fromkeys(requests, self._since_s))
+        else:
+            requests = [request for request in stop.requests if request not in self._goods.taken_by]
+            self._goods.taken_by.update(dict.fromkeys(requests, self.name))
+        self._current = stop._replace(requests=tuple(requests))
+        self._until_s = self._since_s + (stop.duration_s if requests else 0.0)
+
+    def _begin_drive(self, drive: Drive) -> None:
+        wrong = None
+        if self._random.random() < self._faults.wrong_turns:
+            wrong = self._navigator.wrong_turn(self.node, self._driven, drive.edge, self._random)
+        if wrong is None:
+            self._ahead.popleft()
+        self._current = drive = wrong or drive
+        self._until_s = self._since_s + self._pace() * float(self._network.length_m[drive.edge]) / drive.speed_mps
+
+    def _pace(self) -> float:
+        """It depends on vehicle and time alone, so runs that plan differently still meet the same delays."""
+        if not self._faults.delays:
+            return 1.0
+        period = Random(f"{self._faults.seed} {self.name} {self._since_s // _PACE_PERIOD_S}")
+        return 1 + period.uniform(-self._faults.delays, self._faults.delays)
+
+    def _finish(self, move: Move) -> None:
+        self._current = None
+        if isinstance(move, Drive):
+            self.node = int(self._network.head[move.edge])
+            self.driven_m += float(self._network.length_m[move.edge])
+            self._driven.append(move.edge)
+        elif move.unloads:
+            self.aboard.difference_update(move.requests)
+            self._done.extend((self._until_s, request) for request in move.requests)
+        else:
+            self.aboard.update(move.requests)
