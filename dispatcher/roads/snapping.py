@@ -18,6 +18,8 @@ _MAIN_PREFERENCE_M = 50.0  # a through road wins over a stub or scrap that is ne
 _PIECE_M = 100.0
 _MAX_EXTRA_PIECES = 1_000_000
 
+_Segments = tuple[Floats, Floats, Ints]  # the start, end and edge of each straight part of each edge, in order
+
 
 class NoSuchPlace(Exception):  # noqa: N818
     def __init__(self, reason: Literal["unknown_node", "off_network"], detail: str) -> None:
@@ -30,8 +32,12 @@ class Snapper:
         self._network, self._max_snap_m = network, max_snap_m
 
     @cached_property
+    def _segments(self) -> _Segments:
+        return _straight_segments(self._network)
+
+    @cached_property
     def _index(self) -> "_RoadIndex":
-        return _RoadIndex(self._network)
+        return _RoadIndex(self._network, self._segments)
 
     def node_of(self, place: Place) -> int:
         """The named node, or else the nearer end of the road at those coordinates."""
@@ -49,6 +55,21 @@ class Snapper:
             detail += "; latitude and longitude look swapped"
         raise NoSuchPlace("off_network", detail)
 
+    def along(self, edges: Ints, lat: float, lon: float) -> tuple[Floats, Floats]:
+        """For each edge, the point's distance from it in metres, and how far along it the point is, from 0 to 1."""
+        starts, ends, edge_of = self._segments
+        first = np.searchsorted(edge_of, edges)
+        counts = np.searchsorted(edge_of, edges, side="right") - first
+        group, group_start = np.repeat(np.arange(len(edges)), counts), np.cumsum(counts) - counts
+        segments = (first - group_start)[group] + np.arange(len(group))
+        starts, ends = starts[segments], ends[segments]
+        away_m, share = _project(_in_space(lat, lon), starts, ends)
+        nearest = np.lexsort((away_m, group))[group_start]
+        lengths_m = np.linalg.norm(ends - starts, axis=1)
+        before_m = np.cumsum(lengths_m) - lengths_m
+        along_m = (before_m + share * lengths_m)[nearest] - before_m[group_start]
+        return away_m[nearest], (along_m / np.maximum(np.bincount(group, lengths_m), 1e-9)).clip(0, 1)
+
     def _looks_swapped(self, lat: float, lon: float) -> bool:
         swapped_m = self._index.rough_distance_m(lon, lat)
         is_on_a_road = self._index.snap(lon, lat, self._max_snap_m) is not None
@@ -58,10 +79,10 @@ class Snapper:
 class _RoadIndex:
     """The roads cut into short straight pieces, each of which belongs to the nearer end of its edge."""
 
-    def __init__(self, network: RoadNetwork) -> None:
+    def __init__(self, network: RoadNetwork, segments: _Segments) -> None:
         size = len(network.node_ids)
         self._nodes = _in_space(network.lat, network.lon)
-        starts, ends, owners, self._piece_m = _pieces(network, self._nodes)
+        starts, ends, owners, self._piece_m = _pieces(network, segments)
         # Each node is also a piece of no length, so that one without edges is found too.
         self._starts, self._ends = np.vstack([self._nodes, starts]), np.vstack([self._nodes, ends])
         self._owners = np.concatenate([np.arange(size), owners])
@@ -83,7 +104,7 @@ class _RoadIndex:
             return None
         radius_m = rough_m + self._piece_m + _MAIN_PREFERENCE_M + _NODE_PREFERENCE_M
         pieces = np.array(self._tree.query_ball_point(point, radius_m, return_sorted=True))
-        away_m = _distances_m(point, self._starts[pieces], self._ends[pieces])
+        away_m, _ = _project(point, self._starts[pieces], self._ends[pieces])
         pieces, away_m = pieces[away_m <= limit_m], away_m[away_m <= limit_m]
         return self._choose(self._owners[pieces], away_m, pieces < len(self._nodes)) if len(pieces) else None
 
@@ -106,8 +127,8 @@ def _in_space(lat: Floats | float, lon: Floats | float) -> Floats:
     return _EARTH_RADIUS_M * direction
 
 
-def _segments(network: RoadNetwork, nodes: Floats) -> tuple[Floats, Floats, Ints]:
-    """The start, end and edge of each straight part of each edge, in order."""
+def _straight_segments(network: RoadNetwork) -> _Segments:
+    nodes = _in_space(network.lat, network.lon)
     if network.bends is None or network.bend_offsets is None:
         return nodes[network.tail], nodes[network.head], np.arange(len(network.tail), dtype=np.int32)
     bends, offsets = _in_space(network.bends[:, 0], network.bends[:, 1]), network.bend_offsets
@@ -116,9 +137,9 @@ def _segments(network: RoadNetwork, nodes: Floats) -> tuple[Floats, Floats, Ints
     return starts, ends, np.repeat(np.arange(len(network.tail), dtype=np.int32), np.diff(offsets) + 1)
 
 
-def _pieces(network: RoadNetwork, nodes: Floats) -> tuple[Floats, Floats, Ints, float]:
+def _pieces(network: RoadNetwork, segments: _Segments) -> tuple[Floats, Floats, Ints, float]:
     """Each piece's start, end and node, and a length that no piece exceeds."""
-    starts, ends, edges = _segments(network, nodes)
+    starts, ends, edges = segments
     lengths_m = np.linalg.norm(ends - starts, axis=1)
     piece_m = max(_PIECE_M, lengths_m.sum() / _MAX_EXTRA_PIECES)
     edge_m = np.bincount(edges, lengths_m, len(network.tail))
@@ -140,8 +161,8 @@ def _pieces(network: RoadNetwork, nodes: Floats) -> tuple[Floats, Floats, Ints, 
     return point_at(from_m), point_at(to_m), owners, piece_m
 
 
-def _distances_m(point: Floats, starts: Floats, ends: Floats) -> Floats:
+def _project(point: Floats, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
+    """The distance to each straight line's nearest point, and the share of the line that lies before it."""
     along, towards = ends - starts, point - starts
-    share = (towards * along).sum(axis=1) / np.maximum((along * along).sum(axis=1), 1e-9)
-    distances_m: Floats = np.linalg.norm(towards - share.clip(0, 1)[:, None] * along, axis=1)
-    return distances_m
+    share = ((towards * along).sum(axis=1) / np.maximum((along * along).sum(axis=1), 1e-9)).clip(0, 1)
+    return np.linalg.norm(towards - share[:, None] * along, axis=1), share

@@ -1,10 +1,12 @@
 """Live counts, other components' route loads and closures, and the speed caps that follow from them."""
 
+import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 
 from dispatcher.arrays import Flags, Floats, Ints
 from dispatcher.messages.config import RoadRules
@@ -14,6 +16,7 @@ from dispatcher.roads.network import RoadNetwork
 # A message stamped further ahead than this counts from its arrival, and whatever arrives next replaces it.
 MAX_CLOCK_LEAD_S = 60.0
 MAX_ROUTE_LOADS = 10_000
+_SAVED_ARRAYS = ("_count", "_observed_kmh", "_count_at_s", "_count_until_s", "_closed", "_closed_at_s")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +90,35 @@ class Traffic:
             lapses_s = np.append(self._count_until_s, [load.until_s for load in self._loads.values()])
             self._fresh_until_s = float(lapses_s.min(where=lapses_s > now_s, initial=np.inf))
         return self._conditions
+
+    def save(self) -> bytes:
+        """All that is known, for `restore` on the same map."""
+        loads = [_NO_LOAD, *self._loads.values()]
+        file = io.BytesIO()
+        np.savez(
+            file,
+            names=np.frombuffer(orjson.dumps([self.newest_s, list(self._loads)]), np.uint8),
+            load_times_s=[(load.at_s, load.until_s) for load in loads],
+            load_ends=np.cumsum([len(load.edges) for load in loads]),
+            load_edges=np.concatenate([load.edges for load in loads]),
+            load_vehicles=np.concatenate([load.vehicles for load in loads]),
+            **{name: getattr(self, name) for name in _SAVED_ARRAYS},
+        )
+        return file.getvalue()
+
+    def restore(self, saved: bytes) -> None:
+        """Replace all that is known."""
+        with np.load(io.BytesIO(saved)) as arrays:
+            for name in _SAVED_ARRAYS:
+                setattr(self, name, arrays[name])
+            self.newest_s, senders = orjson.loads(arrays["names"].tobytes())
+            edges, vehicles = (np.split(arrays[name], arrays["load_ends"]) for name in ("load_edges", "load_vehicles"))
+            times_s = arrays["load_times_s"].tolist()
+        self._loads = {
+            (component, zone): _Load(times_s[index][0], times_s[index][1], edges[index], vehicles[index])
+            for index, (component, zone) in enumerate(senders, 1)
+        }
+        self._fresh_until_s = -np.inf
 
     def _look_up(self, rows: Sequence[EdgeRow]) -> tuple[Ints, list[int], int]:
         """The distinct known edges, the last row that names each, and the number of rows for unknown edges."""

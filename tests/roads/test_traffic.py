@@ -152,3 +152,20 @@ def test_the_longest_silent_sender_makes_room(monkeypatch):
     for at, (zone, vehicles) in enumerate([("a", 1), ("b", 2), ("a", 1), ("c", 4)]):
         street.load(at, vehicles, zone=zone)
     assert street.at(4).room[0] == 20 - 5
+
+
+def test_a_restored_state_replaces_the_old_one_and_behaves_like_the_original():
+    original, copy = Street(), Street()
+    copy.load(0, 9, component="buses")
+    original.count(5, vehicles=1, speed_kmh=30)
+    original.load(10, 2, valid_until=START_S + 50)
+    original.load(20, 4, zone="north")
+    original.send("road.closed", 30, [{"key": 1}])
+    copy.traffic.restore(original.traffic.save())
+    copy.count(4, vehicles=20, now=40)
+    copy.load(9, 20, now=40)
+    copy.send("road.opened", 29, [{"key": 1}], now=40)
+    assert copy.traffic.newest_s == START_S + 30
+    assert all(copy.at(now).equals(original.at(now)) for now in (40, 50, 605, 620))
+    copy.traffic.restore(Street().traffic.save())
+    assert not copy.at(620).closed.any()
