@@ -1,7 +1,7 @@
 """What an emission curve and the prices say about speed.
 
 A metre at speed v costs its CO2 plus (driving price + urgency) / v, where the urgency is what deadlines add to the
-price of a second. That cost is stationary where the urgency is v² × (price of CO2) × curve'(v) - driving price.
+price of a second. That cost is stationary where the urgency is v² * (price of CO2) * curve'(v) - driving price.
 """
 
 from functools import lru_cache
@@ -21,7 +21,7 @@ POWERS = np.arange(-3, 4)
 
 def cost_coefficients(curve: Curve, prices: Prices) -> Floats:
     """The cost of a metre, CO2 and driving time, as the coefficients of `POWERS` of the speed in m/s."""
-    coefficients = np.array(curve.coefficients) * 3.6**POWERS * prices.co2_per_kg / 1e6
+    coefficients: Floats = np.array(curve.coefficients) * 3.6**POWERS * prices.co2_per_kg / 1e6
     coefficients[POWERS == -1] += prices.driving_per_hour / 3600
     return coefficients
 

@@ -11,6 +11,8 @@ from dispatcher.planning.speeds import ipopt, price_of_time
 from dispatcher.planning.speeds.curves import is_regular, urgency_coefficients
 from dispatcher.planning.speeds.problem import RouteSpeeds, SpeedRoute
 
+_FLOAT_COLUMNS = ("length_m", "min_mps", "max_mps", "service_s", "earliest_s", "due_s", "latest_s", "late_per_s")
+
 
 def solve_speeds(routes: Sequence[SpeedRoute], prices: Prices, latest_arrival_floor_s: float) -> list[RouteSpeeds]:
     """A `SpeedSolver` that is exact for regular curves, and hands the others to IPOPT."""
@@ -42,20 +44,17 @@ def warm_up() -> None:
 def _solve_regular(routes: Sequence[SpeedRoute], prices: Prices, floor_s: float) -> list[RouteSpeeds]:
     if not routes:
         return []
-    curves, starts_s, *edge_columns, edges_before, service_s, earliest_s, due_s, latest_s, late_per_s, is_dropoff, _ = (
-        zip(*routes, strict=True)
-    )
-    first_edge = list(accumulate(map(len, edge_columns[0]), initial=0))
-    first_stop = list(accumulate(map(len, edges_before), initial=0))
+    columns = dict(zip(SpeedRoute._fields, zip(*routes, strict=True), strict=True))
+    first_edge = list(accumulate(map(len, columns["length_m"]), initial=0))
+    first_stop = list(accumulate(map(len, columns["service_s"]), initial=0))
     fleet = price_of_time.Fleet(
-        np.array(first_edge, np.int64),
-        np.array(first_stop, np.int64),
-        np.array([urgency_coefficients(curve, prices) for curve in curves]),
-        np.array(starts_s, np.float64),
-        *[np.concatenate(column, dtype=np.float64) for column in edge_columns],
-        np.concatenate(edges_before, dtype=np.int32),
-        *[np.concatenate(column, dtype=np.float64) for column in (service_s, earliest_s, due_s, latest_s, late_per_s)],
-        np.concatenate(is_dropoff, dtype=np.bool_),
+        first_edge=np.array(first_edge, np.int32),
+        first_stop=np.array(first_stop, np.int32),
+        urgency_coefficients=np.array([urgency_coefficients(curve, prices) for curve in columns["curve"]]),
+        start_s=np.array(columns["start_s"], np.float64),
+        edges_before=np.concatenate(columns["edges_before"], dtype=np.int32),
+        is_dropoff=np.concatenate(columns["is_dropoff"], dtype=np.bool_),
+        **{name: np.concatenate(columns[name], dtype=np.float64) for name in _FLOAT_COLUMNS},
     )
     speeds_mps, start_s, urgency = price_of_time.solve(fleet, prices.latest_arrival_per_hour / 3600, float(floor_s))
     return [

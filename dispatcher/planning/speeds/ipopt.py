@@ -14,7 +14,7 @@ from scipy import sparse
 from dispatcher.arrays import Floats
 from dispatcher.errors import InputError
 from dispatcher.messages.config import Prices
-from dispatcher.planning.speeds.curves import POWERS, best_speed_mps, cost_coefficients
+from dispatcher.planning.speeds.curves import POWERS, best_speed_mps, cost_coefficients, is_regular
 from dispatcher.planning.speeds.problem import RouteSpeeds, SpeedRoute
 
 _OPTIONS = {
@@ -26,6 +26,7 @@ _OPTIONS = {
     "mu_strategy": "adaptive",
     "jac_d_constant": "yes",
     "bound_relax_factor": 0.0,
+    "mumps_pivot_order": 6,  # QAMD, which copes with the dense rows of long legs
 }
 _ROOM_S = 1e-6  # an interior-point method needs an interior
 _SNAP = 1e-7  # a speed this close to its cap, relatively, is the cap
@@ -44,12 +45,9 @@ def require(purpose: str) -> ModuleType:
 def solve_speeds(routes: Sequence[SpeedRoute], prices: Prices, latest_arrival_floor_s: float) -> list[RouteSpeeds]:
     """A `SpeedSolver` for any curve."""
     cyipopt = require("the paper engine")
-    if not prices.co2_per_kg:
-        # No speed is better than the cap, and IPOPT would pick the middle of those that are as good.
-        routes = [route._replace(min_mps=route.max_mps) for route in routes]
     if not routes:
         return []
-    model = _Model(routes, prices, latest_arrival_floor_s)
+    model = _Model([_without_traps(route, prices) for route in routes], prices, latest_arrival_floor_s)
     solver = cyipopt.Problem(
         n=len(model.low), m=len(model.least), problem_obj=model, lb=model.low, ub=model.high, cl=model.least
     )
@@ -57,6 +55,13 @@ def solve_speeds(routes: Sequence[SpeedRoute], prices: Prices, latest_arrival_fl
         solver.add_option(name, value)
     solution, report = solver.solve(model.guess)
     return model.read(solution, report["mult_g"])
+
+
+def _without_traps(route: SpeedRoute, prices: Prices) -> SpeedRoute:
+    """Nothing slower than the cheapest speed is ever better, but IPOPT could end there on a tie or a local optimum."""
+    if prices.co2_per_kg and is_regular(route.curve, prices, route.min_mps, route.max_mps):
+        return route
+    return route._replace(min_mps=best_speed_mps(route.curve, prices, route.min_mps, route.max_mps))
 
 
 def _stop_starts_s(route: SpeedRoute, speeds_mps: Floats) -> Floats:

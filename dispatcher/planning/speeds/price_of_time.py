@@ -11,10 +11,9 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dispatcher.arrays import Flags, Floats, Ints
-from dispatcher.compiled import kernel
+from dispatcher.compiled import inlined, kernel, routine
 
 _TOLERANCE_S = 1e-7
 _BOLD_STEPS = 10  # after these, a root search halves its bracket at every other step
@@ -25,8 +24,8 @@ _FREE = -inf  # in place of the time at which a bound holds a stop
 class Fleet(NamedTuple):
     """The fields of `SpeedRoute`, with all routes end to end."""
 
-    first_edge: NDArray[np.int64]  # for each route, and one more
-    first_stop: NDArray[np.int64]  # likewise
+    first_edge: Ints  # for each route, and one more
+    first_stop: Ints  # likewise
     urgency_coefficients: Floats  # [route, power]
     start_s: Floats
     length_m: Floats
@@ -72,7 +71,7 @@ def solve(fleet: Fleet, latest_arrival_per_s: float, floor_s: float) -> tuple[Fl
     return speeds_mps, table[_START_S], table[_URGENCY]
 
 
-@kernel
+@routine
 def _survey(fleet: Fleet, table: Floats, number: int) -> _Route:
     low_mps, top_mps = inf, 1e-9
     for edge in range(fleet.first_edge[number], fleet.first_edge[number + 1]):
@@ -90,7 +89,7 @@ def _survey(fleet: Fleet, table: Floats, number: int) -> _Route:
     return _Route(number, first_stop, end_stop, last_dropoff, min(low_mps, top_mps), top_mps, top_urgency)
 
 
-@kernel
+@inlined
 def _urgency_at(coefficients: Floats, number: int, mps: float) -> tuple[float, float]:
     """The urgency at which a speed is the best, and its derivative."""
     value = slope = 0.0
@@ -100,7 +99,7 @@ def _urgency_at(coefficients: Floats, number: int, mps: float) -> tuple[float, f
     return value * pace * pace, (slope - 2 * value * pace) * pace * pace
 
 
-@kernel
+@routine
 def _aim_mps(coefficients: Floats, route: _Route, urgency: float, guess_mps: float) -> tuple[float, float]:
     """The best speed within the route's widest bounds, and its derivative by the urgency."""
     low_mps, high_mps, mps = route.low_mps, route.top_mps, guess_mps
@@ -118,7 +117,7 @@ def _aim_mps(coefficients: Floats, route: _Route, urgency: float, guess_mps: flo
     return mps, 0.0
 
 
-@kernel
+@inlined
 def _leg_time_s(fleet: Fleet, number: int, stop: int, aim_mps: float) -> tuple[float, float]:
     """The time on the leg to a stop, and the length of its edges that no bound holds."""
     first_edge = fleet.first_edge[number]
@@ -131,7 +130,7 @@ def _leg_time_s(fleet: Fleet, number: int, stop: int, aim_mps: float) -> tuple[f
     return time_s, free_m
 
 
-@kernel
+@inlined
 def _urgency_before(fleet: Fleet, table: Floats, stop: int, after: float) -> tuple[float, float]:
     """The urgency on the leg to a stop given that on the next leg, and the bound, if any, that holds its start."""
     urgency, held_s = after, _FREE
@@ -146,7 +145,7 @@ def _urgency_before(fleet: Fleet, table: Floats, stop: int, after: float) -> tup
     return urgency, held_s
 
 
-@kernel
+@routine
 def _arrival_s(fleet: Fleet, table: Floats, route: _Route, stop: int, urgency: float) -> tuple[float, float]:
     """When a stop is reached under an urgency, and the derivative of that."""
     time_s = slope = 0.0
@@ -168,7 +167,7 @@ def _arrival_s(fleet: Fleet, table: Floats, route: _Route, stop: int, urgency: f
     return time_s + table[_FASTEST_S, stop], slope
 
 
-@kernel
+@routine
 def _threshold(fleet: Fleet, table: Floats, route: _Route, stop: int, bound_s: float) -> float:
     """The urgency that brings a stop in just by a time."""
     if bound_s == inf:
@@ -187,7 +186,7 @@ def _threshold(fleet: Fleet, table: Floats, route: _Route, stop: int, bound_s: f
     return high
 
 
-@kernel
+@routine
 def _find_thresholds(fleet: Fleet, table: Floats, route: _Route, first_stop: int) -> None:
     for stop in range(first_stop, route.end_stop):
         table[_FOR_EARLIEST, stop] = _threshold(fleet, table, route, stop, fleet.earliest_s[stop])
@@ -195,7 +194,7 @@ def _find_thresholds(fleet: Fleet, table: Floats, route: _Route, first_stop: int
         table[_FOR_DEADLINE, stop] = _threshold(fleet, table, route, stop, table[_DEADLINE_S, stop])
 
 
-@kernel
+@routine
 def _drive(fleet: Fleet, table: Floats, route: _Route, last_dropoff_per_s: float, speeds_mps: Floats) -> None:
     """Write the route's part of the result."""
     urgency = 0.0
@@ -216,7 +215,7 @@ def _drive(fleet: Fleet, table: Floats, route: _Route, last_dropoff_per_s: float
             time_s, start_edge = table[_START_S, stop] + fleet.service_s[stop], end_edge
 
 
-@kernel
+@routine
 def _price_of_finishing_by(fleet: Fleet, table: Floats, route: _Route, by_s: float) -> float:
     """Hold the route's last dropoff to a time, and return what a second of that costs."""
     stop = route.last_dropoff
