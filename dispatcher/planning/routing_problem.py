@@ -51,10 +51,10 @@ class Vehicles(NamedTuple):
     profile: Ints
     start_place: Ints
     depot_place: Ints
-    end_place: Ints  # NONE if the route ends at its last stop; otherwise driven to even with no stops
+    end_place: Ints  # NONE if the route ends at its last stop; otherwise driven to even with no stops, if it can be
     start_s: Floats
     end_by_s: Floats  # bounds the end of a route that has stops
-    capacity: Floats  # [vehicle, dimension]
+    capacity: Floats  # [vehicle, dimension]; bounds the load wherever something is taken on
     setup_cost: Floats  # paid if the route has stops; 0 once it is paid
     load_s: Floats  # spent at a depot visit where something is loaded
     recharge_s: Floats  # spent at every depot visit, before loading, unless the range is still whole
@@ -98,6 +98,7 @@ def working_time_s(time_s: float, break_at_s: float, break_s: float) -> float:
     """A time on a clock that stands still during the vehicle's break.
 
     Routes are timed on this clock. Whatever starts at or after `break_at_s` on it really starts `break_s` later:
-    the vehicle finishes the edge or stop that it is on, and then rests.
+    the vehicle finishes the edge or stop that it is on, and then rests. A vehicle's `start_s` is on this clock;
+    `end_by_s`, the stops' bounds, lateness and the latest arrival are in real time.
     """
     return time_s if time_s < break_at_s else max(break_at_s, time_s - break_s)
