@@ -3,23 +3,21 @@
 import bz2
 import codecs
 import gzip
-import io
 import logging
 import lzma
 import re
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 from dispatcher.errors import InputError
 
 _log = logging.getLogger(__name__)
 
-_UNPACKERS: dict[bytes, Callable[[Path], io.BufferedIOBase]] = {
-    b"\x1f\x8b": gzip.GzipFile,
-    b"BZh": bz2.BZ2File,
-    b"\xfd7zXZ": lzma.LZMAFile,
+_UNPACKERS: dict[bytes, Callable[[bytes], bytes]] = {
+    b"\x1f\x8b": gzip.decompress,
+    b"BZh": bz2.decompress,
+    b"\xfd7zXZ": lzma.decompress,
 }
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,26 +33,22 @@ _NOT_WESTERN = re.compile(
 )
 
 
-@contextmanager
-def open_unpacked(path: Path) -> Iterator[io.BufferedIOBase]:
-    """Open a file, whatever its name, through gzip, bzip2 or xz if it is packed."""
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked if it is gzip, bzip2 or xz, whatever its name."""
     try:
-        with path.open("rb") as file:
-            start = file.peek(8)
-            unpack = next((unpack for magic, unpack in _UNPACKERS.items() if start.startswith(magic)), None)
-            with unpack(path) if unpack else file as unpacked:
-                yield unpacked
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        data = path.read_bytes()
+        data = next((unpack(data) for magic, unpack in _UNPACKERS.items() if data.startswith(magic)), data)
+    except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or f"the file is damaged ({error})"
         raise InputError(f"{path}: {cause[0].lower()}{cause[1:]}") from None
+    if data.startswith(_ARCHIVES):
+        raise InputError(f"{path}: this is a workbook or a zip archive; save it as CSV UTF-8, or unpack it")
+    return data
 
 
 def read_utf8(path: Path) -> bytes:
     """The file with Unix line ends, as UTF-8 if it is in any form of Unicode. Other bytes are left as they are."""
-    with open_unpacked(path) as file:
-        data = file.read()
-    if data.startswith(_ARCHIVES):
-        raise InputError(f"{path}: this is a workbook or a zip archive; save it as CSV UTF-8, or unpack it")
+    data = read_bytes(path)
     if encoding := _wide_encoding(data):
         try:
             data = data.decode(encoding).encode()

@@ -11,7 +11,7 @@ from dispatcher.messages.number_cells import read_degrees, read_number
 from dispatcher.messages.tables import COORDINATE_SYNONYMS, Row, Table, plain_name, read_table, write_table
 from dispatcher.messages.text_files import read_text
 from dispatcher.roads.network import RoadNetwork
-from dispatcher.roads.readers.draft import DEFAULT_KMH, Draft, Edge, Point, is_absurd
+from dispatcher.roads.readers.draft import DEFAULT_KMH, Draft, Edge, Point
 from dispatcher.roads.readers.geometry import line_from_wkt, line_to_wkt
 
 _NODES, _EDGES, _TURNS, _OPTIONS = FILES = ("nodes.csv", "edges.csv", "forbidden_turns.csv", "network.toml")
@@ -39,8 +39,7 @@ def find_files(folder: Path) -> dict[str, Path]:
     return {name: paths[name] for name in FILES if name in paths}
 
 
-def read(folder: Path) -> Draft:
-    files = find_files(folder)
+def read(files: dict[str, Path]) -> Draft:
     draft = Draft("CSV folder", lists_u_turns=_OPTIONS not in files or not _restricts_u_turns(files[_OPTIONS]))
     nodes = _table(files[_NODES], _NODE_COLUMNS, ("id", "lat", "lon"))
     _each_row(nodes, lambda row: _add_node(draft, nodes, row))
@@ -156,8 +155,7 @@ def _add_edge(draft: Draft, edges: Table, row: Row, marks: dict[str, str | None]
     draft.add_edge(tail, head, edge, key)
     draft.assumed[f"edges with no speed limit: {DEFAULT_KMH:g} km/h"] += "max_kmh" not in row.cells
     draft.assumed["edges with no lane count: 1 lane"] += "lanes" not in row.cells
-    if is_absurd(edge.max_kmh):
-        draft.suspect[f"edges with the absurd speed limit {edge.max_kmh:g} km/h, which is kept"] += 1
+    draft.flag_if_absurd(edge.max_kmh)
 
 
 def _add_turn(draft: Draft, row: Row) -> None:

@@ -24,6 +24,12 @@ class Edge(NamedTuple):
     source_id: str = ""
 
 
+class LoadedMap(NamedTuple):
+    network: RoadNetwork
+    format: str
+    notes: dict[str, dict[str, int]]  # under Dropped, Assumed and Suspect: what, and how many
+
+
 def is_absurd(max_kmh: float) -> bool:
     return not _PLAUSIBLE_KMH[0] <= max_kmh <= _PLAUSIBLE_KMH[1]
 
@@ -49,7 +55,16 @@ class Draft:
         self.edges[tail, head, key] = edge
         return tail, head, key
 
-    def network(self) -> RoadNetwork:
+    def flag_if_absurd(self, max_kmh: float) -> None:
+        if is_absurd(max_kmh):
+            self.suspect[f"edges with the absurd speed limit {max_kmh:g} km/h, which is kept"] += 1
+
+    def finish(self) -> LoadedMap:
+        tallies = {"Dropped": self.dropped, "Assumed": self.assumed, "Suspect": self.suspect}
+        notes = {heading: dict((+tally).most_common()) for heading, tally in tallies.items()}
+        return LoadedMap(self._network(), self.format, notes)
+
+    def _network(self) -> RoadNetwork:
         node_index = {name: index for index, name in enumerate(self.nodes)}
         edge_index = {name: index for index, name in enumerate(self.edges)}
         edges = self.edges.values()

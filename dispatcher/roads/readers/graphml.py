@@ -1,0 +1,126 @@
+"""Reads GraphML as OSMnx writes it: directed or not, projected or not."""
+
+import io
+import math
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from dispatcher.messages.faults import shorten
+from dispatcher.roads.readers import tags
+from dispatcher.roads.readers.draft import Draft, Edge, Point
+from dispatcher.roads.readers.geometry import length_m, line_from_wkt
+from dispatcher.roads.readers.projection import Projection, from_degrees, projection_from
+
+_LATITUDE_AND_LONGITUDE = (("lat", "lon"), ("latitude", "longitude"), ("lat", "lng"))
+
+
+class _Link(NamedTuple):
+    tail: str
+    head: str
+    key: int
+    tags: tags.Tags
+
+    @property
+    def highways(self) -> list[str]:
+        """An edge that was made of several ways has a list."""
+        return sorted(re.findall(r"\w+", self.tags.get("highway", ""))) or [""]
+
+    @property
+    def signed_kmh(self) -> float | None:
+        limits = (tags.signed_kmh(self.tags.get(name, "")) for name in ("maxspeed", "max_kmh", "speed_kph"))
+        return next((limit for limit in limits if limit is not None), None)
+
+
+def read(data: bytes) -> Draft:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            graph = nx.read_graphml(io.BytesIO(data), force_multigraph=True)
+    except (nx.NetworkXError, SyntaxError, KeyError) as error:
+        raise ValueError(str(error)) from None
+    draft = Draft("GraphML", lists_u_turns=False)
+    # Old versions of OSMnx wrote the system as {'init': 'epsg:4326'}.
+    crs = re.sub(r"^(?:\{'init': '|\+init=)([\w:]+).*", r"\1", str(graph.graph.get("crs", "")))
+    project = projection_from(crs) if crs else from_degrees
+    draft.nodes = {name: _point(name, attributes, project) for name, attributes in graph.nodes(data=True)}
+    links = [link for link in _links(graph, draft) if _is_open(link, draft)]
+    defaults = tags.Defaults(draft, ((link.highways[0], link.signed_kmh) for link in links))
+    for link in links:
+        try:
+            draft.add_edge(link.tail, link.head, _edge(link, draft, project, defaults), link.key)
+        except ValueError as error:
+            raise ValueError(f"the edge from {shorten(link.tail)} to {shorten(link.head)}: {error}") from None
+    return draft
+
+
+def _point(name: str, attributes: dict[str, Any], project: Projection) -> Point:
+    try:
+        for lat, lon in _LATITUDE_AND_LONGITUDE:
+            if lat in attributes and lon in attributes:
+                return from_degrees([(float(attributes[lon]), float(attributes[lat]))])[0]
+        return project([(float(attributes["x"]), float(attributes["y"]))])[0]
+    except KeyError:
+        raise ValueError(f"node {shorten(name)} has neither `x` and `y` nor `lat` and `lon`") from None
+    except ValueError as error:
+        raise ValueError(f"node {shorten(name)}: {error}") from None
+
+
+def _links(graph: Any, draft: Draft) -> Iterator[_Link]:
+    edges = list(graph.edges(keys=True, data=True))
+    # OSMnx writes the key as the edge's id. Other programs number all edges through, and those are no keys.
+    ids_are_keys = len({id_ for _, _, id_, _ in edges}) < len(edges)
+    for tail, head, id_, attributes in edges:
+        edge_tags = {name: str(value) for name, value in attributes.items() if str(value) not in ("", "nan")}
+        key = edge_tags.get("key", str(id_) if ids_are_keys else "")
+        for ends in [(tail, head)] if graph.is_directed() else _directions(tail, head, edge_tags, draft):
+            yield _Link(*ends, int(key) if re.fullmatch(r"\d{1,9}", key) else 0, edge_tags)
+
+
+def _directions(one: str, other: str, edge_tags: tags.Tags, draft: Draft) -> list[tuple[str, str]]:
+    if _is_one_way(edge_tags):
+        ends = (edge_tags.get("from", ""), edge_tags.get("to", ""))
+        if set(ends) == {one, other}:
+            return [ends]
+        draft.suspect["one-way streets whose direction the undirected graph has lost: driven both ways"] += 1
+    return [(one, other), (other, one)] if one != other else [(one, other)]
+
+
+def _is_one_way(edge_tags: tags.Tags) -> bool:
+    return len(tags.directions(edge_tags)) == 1
+
+
+def _is_open(link: _Link, draft: Draft) -> bool:
+    if tags.NOT_FOR_CARS.intersection(link.highways):
+        draft.dropped["edges that are paths or the like"] += 1
+        return False
+    if tags.access(link.tags) is False:
+        draft.dropped["edges that are closed to vans"] += 1
+        return False
+    return True
+
+
+def _edge(link: _Link, draft: Draft, project: Projection, defaults: tags.Defaults) -> Edge:
+    start, end = draft.nodes[link.tail], draft.nodes[link.head]
+    bends = _bends(link, start, project, draft)
+    if given := link.tags.get("length") or link.tags.get("length_m"):
+        metres = float(given)
+        if not (math.isfinite(metres) and metres >= 0):
+            raise ValueError(f"`length` cannot be {metres}")
+    else:
+        draft.assumed["edges with no length: measured on the map"] += 1
+        metres = round(length_m([start, *bends, end]), 2)
+    lanes = tags.lanes(link.tags, None, is_two_way="oneway" in link.tags and not _is_one_way(link.tags))
+    return Edge(metres, defaults.max_kmh(link.highways[0], link.signed_kmh), defaults.lanes(lanes), bends)
+
+
+def _bends(link: _Link, start: Point, project: Projection, draft: Draft) -> Sequence[Point]:
+    try:
+        line = project(line_from_wkt(link.tags["geometry"])) if "geometry" in link.tags else [start]
+    except ValueError:
+        draft.dropped["shapes of edges that cannot be read"] += 1
+        return ()
+    is_backwards = math.dist(start, line[-1]) < math.dist(start, line[0])
+    return line[-2:0:-1] if is_backwards else line[1:-1]

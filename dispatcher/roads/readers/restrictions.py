@@ -1,0 +1,74 @@
+"""From OpenStreetMap's turn restrictions to runs of edges that may not be driven."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import product
+from typing import NamedTuple
+
+from dispatcher.roads.network import EdgeName
+from dispatcher.roads.readers.draft import Draft
+from dispatcher.roads.readers.tags import VEHICLE_CLASSES, Tags
+
+Runs = dict[int, list[list[EdgeName]]]  # each way's edges in driving order, for each of its directions
+_Turn = tuple[EdgeName, ...]
+
+
+class Restriction(NamedTuple):
+    tags: Tags
+    members: list[tuple[str, str, int]]  # role, n or w for node or way, id
+
+    def ids(self, role: str, kind: str) -> list[int]:
+        return [id_ for member_role, member_kind, id_ in self.members if (member_role, member_kind) == (role, kind)]
+
+    def rule(self) -> str:
+        """Such as no_left_turn; empty if it does not bind a van at all hours."""
+        names = (*(f"restriction:{name}" for name in VEHICLE_CLASSES), "restriction")
+        rule = next((self.tags[name] for name in names if name in self.tags), "")
+        is_exempt = {*VEHICLE_CLASSES, "delivery"} & set(re.findall(r"\w+", self.tags.get("except", "")))
+        is_for_others = self.tags["type"] not in names
+        return "" if is_exempt or is_for_others or rule.endswith("_on_red") else rule
+
+
+def forbid_turns(draft: Draft, restrictions: Iterable[Restriction], runs: Runs) -> None:
+    exits = defaultdict(list)
+    for edge in draft.edges:
+        exits[edge[0]].append(edge)
+    for restriction in restrictions:
+        rule = restriction.rule()
+        if not rule.startswith(("no_", "only_")):
+            draft.dropped["turn restrictions for other vehicles or certain hours"] += 1
+        elif not (turns := _turns(restriction, runs)):
+            draft.dropped["turn restrictions that are incomplete or on roads that are not used"] += 1
+        elif rule.startswith("no_"):
+            draft.forbidden_turns += turns
+        else:
+            allowed = {turn[:length] for turn in turns for length in range(1, len(turn) + 1)}
+            choices = {(*start, edge) for start in allowed - set(turns) for edge in exits[start[-1][1]]}
+            draft.forbidden_turns += choices - allowed
+
+
+def _turns(restriction: Restriction, runs: Runs) -> list[_Turn]:
+    via_nodes, via_ways = {str(node) for node in restriction.ids("via", "n")}, restriction.ids("via", "w")
+    turns = []
+    for from_way, to_way in product(restriction.ids("from", "w"), restriction.ids("to", "w")):
+        entries = [edge for run in runs.get(from_way, []) for edge in run if via_ways or edge[1] in via_nodes]
+        exits = [edge for run in runs.get(to_way, []) for edge in run]
+        approaches = [approach for entry in entries if (approach := _through(entry, via_ways, runs))]
+        found = [(*approach, edge) for approach in approaches for edge in exits if edge[0] == approach[-1][1]]
+        # Several fit where a way runs on through the junction, and then the turn that is meant cannot be told.
+        if len(found) == 1:
+            turns += found
+    return turns
+
+
+def _through(entry: EdgeName, via_ways: list[int], runs: Runs) -> _Turn | None:
+    """The entry and then all of the via ways, in whichever order they join."""
+    path, left = [entry], set(via_ways)
+    while left:
+        onward = ((way, run) for way in sorted(left) for run in runs.get(way, []) if run[0][0] == path[-1][1])
+        if (step := next(onward, None)) is None:
+            return None
+        left.remove(step[0])
+        path += step[1]
+    return tuple(path)

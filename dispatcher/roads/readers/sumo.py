@@ -1,0 +1,56 @@
+"""Reads a SUMO network, as far as its vehicle class `passenger` may drive it."""
+
+import xml.sax
+from typing import Any
+
+from sumolib.net import NetReader
+
+from dispatcher.roads.network import EdgeName
+from dispatcher.roads.readers.draft import Draft, Edge
+from dispatcher.roads.readers.projection import Projection, projection_from
+
+VEHICLE_CLASS = "passenger"
+_AROUND_THE_ORIGIN = "+proj=tmerc +lat_0=0 +lon_0=0 +datum=WGS84"
+
+
+def read(data: bytes) -> Draft:
+    draft = Draft("SUMO", lists_u_turns=True)
+    reader = NetReader(withFoes=False)
+    try:
+        xml.sax.parseString(data, reader)
+        _add_roads(draft, reader.getNet())
+    except xml.sax.SAXException as error:
+        raise ValueError(str(error)) from None
+    except (LookupError, TypeError) as error:
+        raise ValueError(f"the network is incomplete ({error!r}); build it with netconvert") from None
+    return draft
+
+
+def _add_roads(draft: Draft, net: Any) -> None:
+    project = _projection(net, draft)
+    names: dict[Any, EdgeName] = {}
+    for edge in net.getEdges():
+        lanes = [lane for lane in edge.getLanes() if lane.allows(VEHICLE_CLASS) and lane.getSpeed() > 0]
+        if not lanes:
+            draft.dropped["edges for buses, pedestrians or others only"] += 1
+            continue
+        tail, head = edge.getFromNode(), edge.getToNode()
+        start, *bends, end = project([tail.getCoord(), *edge.getRawShape()[1:-1], head.getCoord()])
+        draft.nodes |= {tail.getID(): start, head.getID(): end}
+        max_kmh = round(max(lane.getSpeed() for lane in lanes) * 3.6, 4)
+        draft.flag_if_absurd(max_kmh)
+        road = Edge(edge.getLength(), max_kmh, len(lanes), bends, edge.getID())
+        names[edge] = draft.add_edge(tail.getID(), head.getID(), road)
+    for edge, name in names.items():
+        connected = edge.getAllowedOutgoing(VEHICLE_CLASS)
+        exits = (onward for onward in edge.getToNode().getOutgoing() if onward in names)
+        draft.forbidden_turns += [(name, names[onward]) for onward in exits if onward not in connected]
+
+
+def _projection(net: Any, draft: Draft) -> Projection:
+    crs = net._location.get("projParameter", "!")  # sumolib has no accessor for it
+    if crs in ("!", "-"):
+        draft.assumed["map with no projection: placed at latitude 0, longitude 0"] = 1
+        return projection_from(_AROUND_THE_ORIGIN)
+    project, (east, north) = projection_from(crs), net.getLocationOffset()[:2]
+    return lambda points: project([(x - east, y - north) for x, y in points])
