@@ -1,1 +1,51 @@
 """Private: the commands that need no broker. Each imports the planner only when it runs, to keep `--help` quick."""
+
+import os
+import sys
+from typing import NoReturn
+
+import click
+
+from dispatcher.cli.plan import plan
+from dispatcher.cli.replay import replay
+from dispatcher.cli.terminal import printable
+from dispatcher.errors import InputError
+
+_UNUSABLE = 2
+_INTERRUPTED = 130
+
+
+@click.group(
+    commands=[plan, replay], context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(package_name="dispatcher")
+def commands() -> None:
+    """Dispatch a delivery fleet: which vehicle serves which order, by which streets, and at what speed.
+
+    Start with `dispatcher demo`, or with `dispatcher init MAP` for your own city.
+    """
+
+
+def run(group: click.Group) -> NoReturn:
+    """Run a command. What the user must put right is one line and exit status 2, never a traceback."""
+    try:
+        status = group.main(prog_name="dispatcher", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        status = _UNUSABLE
+    except click.ClickException as error:
+        status = _complain(error.format_message())
+    except InputError as error:
+        status = _complain(str(error))
+    except click.Abort:
+        status = _INTERRUPTED
+    except OSError as error:
+        if error.filename is None:
+            raise
+        status = _complain(f"{os.fsdecode(error.filename)}: {error.strerror}")
+    sys.exit(status or 0)
+
+
+def _complain(problem: str) -> int:
+    click.echo(f"dispatcher: {printable(problem)}", err=True)
+    return _UNUSABLE

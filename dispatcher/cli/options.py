@@ -1,0 +1,82 @@
+"""Arguments and options that several commands share."""
+
+from collections.abc import Callable
+from math import isfinite
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from dispatcher.cli.terminal import if_slow
+
+if TYPE_CHECKING:
+    from dispatcher.messages.config import Config
+    from dispatcher.messages.received import Received
+    from dispatcher.online.city import City
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+config_argument = click.argument("config_path", metavar="CONFIG", type=FILE)
+events_argument = click.argument("events_path", metavar="EVENTS", type=FILE)
+
+
+def _finite(_context: click.Context, _option: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not isfinite(value):
+        raise click.BadParameter("it must be a finite number")
+    return value
+
+
+def solving_options(command: Command) -> Command:
+    """Adds `budget_s`, `iterations`, `seed` and `engine`, each None unless given."""
+    options = [
+        click.option(
+            "--budget-s",
+            metavar="S",
+            type=click.FloatRange(min=0, min_open=True),
+            callback=_finite,
+            help="Seconds for one solve.",
+        ),
+        click.option(
+            "--iterations",
+            metavar="N",
+            type=click.IntRange(0, 10**12),
+            help="Iterations for one solve, in place of seconds, for repeatable results.",
+        ),
+        click.option("--seed", metavar="N", type=click.IntRange(0, 2**63 - 1), help="Seed of all random choices."),
+        click.option(
+            "--engine",
+            type=click.Choice(["fast", "paper"]),
+            help="The compiled search, or the paper's OR-Tools and IPOPT.",
+        ),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def configured(config_path: Path, **solving: Any) -> "Config":
+    """The configuration, with the solving options that were given in place of its own."""
+    from dispatcher.messages.config_file import load_config
+
+    given = {name: value for name, value in solving.items() if value is not None}
+    if {"budget_s", "iterations"} <= given.keys():
+        raise click.UsageError("give --budget-s or --iterations, not both")
+    if "budget_s" in given:
+        given["iterations"] = None
+    config = load_config(config_path)
+    return config.model_copy(update={"planning": config.planning.model_copy(update=given)})
+
+
+def loaded(config: "Config", events_path: Path) -> tuple["City", list["Received"]]:
+    """The city, ready to solve, and the events."""
+    from dispatcher.messages.event_files import read_events
+    from dispatcher.online.city import City
+
+    events = read_events(events_path, config.timezone)
+    with if_slow("Reading the map..."):
+        city = City.load(config)
+    with if_slow("Compiling the planner. That takes about a minute, once."):
+        city.warm_up()
+    return city, events

@@ -1,0 +1,36 @@
+"""Writing for people."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Timer
+from time import monotonic
+
+import click
+
+
+def printable(text: str) -> str:
+    """Text from a file or a message must not break the line or steer the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+class ProgressLines:
+    """A line on standard error every few seconds, so that a short run prints none."""
+
+    def __init__(self, every_s: float = 5.0) -> None:
+        self._every_s, self._shown_s = every_s, monotonic()
+
+    def show(self, line: str) -> None:
+        if monotonic() - self._shown_s >= self._every_s:
+            self._shown_s = monotonic()
+            click.echo(line, err=True)
+
+
+@contextmanager
+def if_slow(note: str, after_s: float = 3.0) -> Iterator[None]:
+    """Say what is being waited for, if it takes long."""
+    timer = Timer(after_s, click.echo, [note], {"err": True})
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

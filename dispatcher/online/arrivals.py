@@ -1,0 +1,23 @@
+"""Whether more orders are to be expected, judged only by those that have come."""
+
+from dataclasses import dataclass, field
+
+_MEMORY = 20
+# Fewer moments than this are a batch or two, not a stream.
+_LEAST_MOMENTS = 4
+# The stream is taken to be over after this many of its usual gaps.
+_SILENT_GAPS = 8
+
+
+@dataclass
+class Arrivals:
+    moments_s: list[float] = field(default_factory=list)  # the latest distinct times at which orders were made
+
+    def note(self, made_s: float) -> None:
+        self.moments_s = sorted({*self.moments_s, float(round(made_s))})[-_MEMORY:]
+
+    def per_s(self, now_s: float, window_s: float) -> float:
+        if len(self.moments_s) < _LEAST_MOMENTS:
+            return 0.0
+        gap_s = (self.moments_s[-1] - self.moments_s[0]) / (len(self.moments_s) - 1)
+        return 1 / gap_s if now_s - self.moments_s[-1] <= _SILENT_GAPS * gap_s + 2 * window_s else 0.0

@@ -1,0 +1,99 @@
+"""What all zones share: the configuration, the map and its traffic."""
+
+import copy
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from dispatcher.errors import InputError
+from dispatcher.messages.config import Config, VehicleType
+from dispatcher.messages.inputs import RequestCancelled, RequestCreated, VehicleState
+from dispatcher.messages.received import Received, Refusal
+from dispatcher.planning.algorithm import Planner
+from dispatcher.planning.speeds.curves import check_curve
+from dispatcher.planning.speeds.exact import check_solvable
+from dispatcher.planning.warm_up import warm_up
+from dispatcher.roads.network import RoadNetwork
+from dispatcher.roads.paths import RoadGraph
+from dispatcher.roads.readers import load_network
+from dispatcher.roads.snapping import NoSuchPlace, Snapper
+from dispatcher.roads.traffic import Traffic
+
+
+class City:
+    def __init__(self, config: Config, network: RoadNetwork) -> None:
+        self.network = network
+        self.snapper = Snapper(network, config.roads.max_snap_m)
+        self._configure(config, inf)
+
+    @classmethod
+    def load(cls, config: Config) -> "City":
+        return cls(config, load_network(config.network))
+
+    def variant(self, config: Config, *, max_route_m: float = inf) -> "City":
+        """The same map, with no traffic, under other prices or with another fleet. No route exceeds `max_route_m`."""
+        city = copy.copy(self)
+        city.graph = self.graph
+        vars(city).pop("planner", None)
+        city._configure(config, max_route_m)
+        return city
+
+    def _configure(self, config: Config, max_route_m: float) -> None:
+        self.config, self._max_route_m = config, max_route_m
+        self._depots = {kind.depot: self._check(kind) for kind in config.vehicles}
+        self._zones = config.zones
+        self._zone_of_vehicle = {name: kind.zone for kind in config.vehicles for name in kind.names}
+        self.traffic = Traffic(self.network, config.roads, config.component)
+
+    # Made on first use: a process that only sorts messages into zones needs neither.
+    @cached_property
+    def graph(self) -> RoadGraph:
+        return RoadGraph(self.network, self.config.roads.u_turns)
+
+    @cached_property
+    def planner(self) -> Planner:
+        return Planner(self.config, self.network, self.graph, self._max_route_m)
+
+    def _check(self, kind: VehicleType) -> int:
+        limits_kmh = np.minimum(self.network.max_kmh, kind.max_kmh or inf)
+        try:
+            low_kmh = float(limits_kmh.min(initial=self.config.roads.min_kmh))
+            high_kmh = float(limits_kmh.max(initial=low_kmh))
+            check_curve(kind.co2_g_per_km, low_kmh, high_kmh)
+            check_solvable(kind.co2_g_per_km, self.config.prices, low_kmh, high_kmh)
+            return self.snapper.node_of(kind.depot)
+        except NoSuchPlace as error:
+            raise InputError(f"vehicle {kind.id!r}: depot: {error.detail}") from None
+        except InputError as error:
+            raise InputError(f"vehicle {kind.id!r}: {error}") from None
+
+    def depot_of(self, kind: VehicleType) -> int:
+        return self._depots[kind.depot]
+
+    def warm_up(self) -> None:
+        """Compile the kernels, or load them from disk, so that no window waits for that."""
+        warm_up(self.config)
+        _ = self.planner
+
+    def zones_for(self, received: Received) -> list[str]:
+        """Who must see a message that is not traffic. What belongs to no zone goes to the first, which refuses it."""
+        content = received.content
+        if isinstance(content, RequestCancelled):
+            return self._zones
+        if isinstance(content, VehicleState):
+            return [self._zone_of_vehicle.get(content.vehicle, self._zones[0])]
+        if isinstance(content, RequestCreated) and content.zone is None and len(self._zones) > 1:
+            return [self._nearest_zone(content)]
+        zone = content.zone if isinstance(content, RequestCreated | Refusal) else None
+        return [zone if zone is not None and zone in self._zones else self._zones[0]]
+
+    def _nearest_zone(self, request: RequestCreated) -> str:
+        try:
+            node = self.snapper.node_of(request.pickup or request.dropoff)
+        except NoSuchPlace:
+            return self._zones[0]
+        lat, lon = self.network.lat, self.network.lon
+        depots = [self.depot_of(kind) for kind in self.config.vehicles]
+        degrees = np.hypot(lat[depots] - lat[node], (lon[depots] - lon[node]) * np.cos(np.radians(lat[node])))
+        return self.config.vehicles[int(degrees.argmin())].zone

@@ -1,0 +1,42 @@
+"""All zones of a city in one process."""
+
+from dispatcher.messages.inputs import RequestCancelled, RequestCreated, TrafficEvent
+from dispatcher.messages.outputs import Output
+from dispatcher.messages.received import Received, Refusal
+from dispatcher.online.city import City
+from dispatcher.online.summary import Summary, Tally
+from dispatcher.online.zone import Zone
+
+
+class Engine:
+    def __init__(self, city: City) -> None:
+        self.city = city
+        self.zones = {name: Zone(city, name) for name in city.config.zones}
+        self._tally = Tally()
+        self._zone_of_new: dict[str, str] = {}  # requests that their zones see only in the next window
+
+    def apply(self, received: Received, now_s: float) -> None:
+        content = received.content
+        if isinstance(content, TrafficEvent):
+            self._tally.skipped_rows += self.city.traffic.apply(content, now_s)
+            return
+        names = self.city.zones_for(received)
+        id_ = content.id if isinstance(content, RequestCreated | RequestCancelled | Refusal) else None
+        if id_ is not None and len(self.zones) > 1:
+            # All about an id goes to the zone that has it, so that no two zones serve one request.
+            owners = (name for name, zone in self.zones.items() if zone.knows(id_))
+            owner = self._zone_of_new.get(id_) or next(owners, names[0])
+            names, self._zone_of_new[id_] = [owner], owner
+        self.zones[names[0]].apply(received)
+
+    def window(self, now_s: float, *, expects_orders: bool = True) -> list[Output]:
+        """Solve each zone in turn, with its share of the budget."""
+        budget_s = self.city.config.planning.budget_s / len(self.zones)
+        windows = [zone.window(now_s, budget_s, expects_orders=expects_orders) for zone in self.zones.values()]
+        self._zone_of_new.clear()
+        self._tally.add(windows)
+        return [message for window in windows for message in window.messages]
+
+    def totals(self, origin_s: float) -> Summary:
+        """What it all comes to if every command in force is carried out. Arrivals count from `origin_s`."""
+        return self._tally.summary([zone.state for zone in self.zones.values()], self.city.config.prices, origin_s)

@@ -1,0 +1,40 @@
+"""All that a zone remembers."""
+
+from dataclasses import dataclass, field
+
+from dispatcher.online.arrivals import Arrivals
+from dispatcher.online.city import City
+from dispatcher.online.ledger import Ledger
+from dispatcher.online.shifts import duty_at
+from dispatcher.online.standing import Standing
+from dispatcher.online.vehicle import Vehicle
+
+
+@dataclass
+class ZoneState:
+    name: str
+    vehicles: dict[str, Vehicle]
+    ledger: Ledger = field(default_factory=Ledger)
+    arrivals: Arrivals = field(default_factory=Arrivals)
+    origin_s: float | None = None  # of its first window
+    commands: int = 0
+    reassignments: int = 0
+    needs_plan: bool = True
+
+    @classmethod
+    def new(cls, city: City, name: str) -> "ZoneState":
+        vehicles = {}
+        for kind in city.config.vehicles:
+            at_depot = Standing(city.depot_of(kind))
+            for vehicle in kind.names if kind.zone == name else ():
+                vehicles[vehicle] = Vehicle(vehicle, kind, at_depot.node, city.network, at_depot, at_depot)
+        return cls(name, vehicles)
+
+    def open_up(self, city: City, now_s: float) -> None:
+        """Before the first window of a run. A vehicle is not blamed for silence while nobody listened."""
+        self.origin_s = now_s if self.origin_s is None else self.origin_s
+        for vehicle in self.vehicles.values():
+            vehicle.contact.heard_s = now_s
+            duty = duty_at(vehicle.kind.shift, city.config.timezone, now_s)
+            if not vehicle.standing.is_on_duty or vehicle.kind.shift is None or not vehicle.duty.start_s:
+                vehicle.duty = duty

@@ -1,0 +1,190 @@
+"""A zone, which is a fleet and its requests: events go in, a window is solved, messages come out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf
+
+from dispatcher.messages.inputs import RequestCancelled, RequestCreated, VehicleState
+from dispatcher.messages.outputs import DeadLetter, Output, VehicleCommand
+from dispatcher.messages.received import Received, Refusal
+from dispatcher.online import intake
+from dispatcher.online.city import City
+from dispatcher.online.replanning import Replanner
+from dispatcher.online.reports import ReportReader
+from dispatcher.online.route_load import RouteLoadWriter
+from dispatcher.online.standing import LATE_S
+from dispatcher.online.storage import Storage
+from dispatcher.online.vehicle import Vehicle
+from dispatcher.planning.budget import Budget
+from dispatcher.planning.steps import halts_in
+from dispatcher.planning.stopwatch import Stopwatch
+from dispatcher.roads.traffic import Conditions
+
+# Quiet windows go on improving the plan until this many in a row have found nothing.
+_FRUITLESS_WINDOWS = 3
+
+
+@dataclass(frozen=True, slots=True)
+class WindowReport:
+    seconds: dict[str, float]  # by stage: events, matrices, search, paths, speeds, commands
+    is_solved: bool  # false if nothing called for a new plan
+    open_requests: int
+    late_requests: int  # open, and planned to be late
+    late_s: float  # their lateness together
+    vehicles_in_use: int
+    silent_vehicles: int
+    overloads: int
+    co2_kg: float  # of all drives finished since the zone began
+    commands: int  # in this window
+    reassignments: int  # in this window
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    messages: list[Output]
+    report: WindowReport
+
+
+class Zone:
+    def __init__(self, city: City, name: str, records: Mapping[str, bytes] | None = None) -> None:
+        """Starts from stored records, if any. Raises InputError if they do not fit the map, the fleet or the format."""
+        self._city, self._planning = city, city.config.planning
+        self._storage = Storage(city, name, records or {})
+        self.state = self._storage.state
+        self._replanner = Replanner(city, self.state)
+        self._route_load = RouteLoadWriter(city, name, is_empty=not self.state.commands)
+        self._inbox: list[Received] = []
+        self._conditions: Conditions | None = None
+        self._silent: set[Vehicle] = set()
+        self._fruitless = 0
+        self._is_streaming = False
+        self._now_s = -inf
+
+    def apply(self, received: Received) -> None:
+        """Take a message that is not traffic. It counts from the next window, and is in the records only after that."""
+        self._inbox.append(received)
+
+    def knows(self, request_id: str) -> bool:
+        return request_id in self.state.ledger.requests
+
+    def open_orders(self) -> list[RequestCreated]:
+        return [RequestCreated.model_validate(r.spec) for r in self.state.ledger.open.values() if r.spec]
+
+    def take_changes(self) -> dict[str, bytes | None]:
+        """The records that have changed since the last call. None deletes one."""
+        return self._storage.take_changes()
+
+    def standing_messages(self) -> list[Output]:
+        """The commands in force and the last status of every request that is remembered."""
+        statuses = [request.told for request in self.state.ledger.requests.values() if request.told]
+        return [*self._storage.commands(), *statuses]
+
+    @property
+    def is_busy(self) -> bool:
+        return any(vehicle.done < len(vehicle.steps) for vehicle in self.state.vehicles.values())
+
+    @property
+    def next_change_s(self) -> float:
+        """When a step next ends, or a waiting request gets a new chance, if no event comes first."""
+        times_s = [self._replanner.next_release_s]
+        for vehicle in self.state.vehicles.values():
+            if vehicle.done < len(vehicle.steps):
+                times_s += (vehicle.steps[vehicle.done].end_s, vehicle.review_s)
+            elif self._replanner.has_left_out:
+                times_s.append(vehicle.duty.end_s)
+        return min(times_s)
+
+    def window(self, now_s: float, budget_s: float | None = None, *, expects_orders: bool = True) -> Window:
+        watch, state = Stopwatch(), self.state
+        budget = Budget(self._planning.budget_s if budget_s is None else budget_s, self._planning.iterations)
+        if self._now_s == -inf:
+            state.open_up(self._city, now_s)
+        # A clock that is set back, or another worker's, must not reopen what is committed.
+        now_s = self._now_s = max(round(now_s, 3), self._now_s, *(v.issued_s for v in state.vehicles.values()))
+        reassignments = state.reassignments
+        letters = self._take_inbox(now_s)
+        conditions = self._city.traffic.conditions(now_s)
+        commands: list[VehicleCommand] = []
+        needed = self._budget_needed(now_s, conditions, budget)
+        if needed is not None:
+            commands = self._replanner.replan(now_s, conditions, needed, watch, expects_orders=expects_orders)
+            self._fruitless = 0 if commands else self._fruitless + 1
+            self._storage.note_commands(commands)
+        loads = self._route_load.update(state.vehicles.values(), now_s, has_new_commands=bool(commands))
+        messages: list[Output] = [*letters, *commands, *state.ledger.take_statuses(now_s), *loads]
+        state.ledger.forget(now_s - self._planning.forget_after_s)
+        watch.lap("events" if needed is None else "commands")
+        return Window(
+            messages, self._report(watch, needed is not None, len(commands), state.reassignments - reassignments)
+        )
+
+    def _take_inbox(self, now_s: float) -> list[DeadLetter]:
+        inbox, self._inbox = self._inbox, []
+        # Reports come first, or the clock would have a vehicle deliver what it says that it still carries.
+        refused = self._read_reports(inbox, now_s)
+        self._advance(now_s)
+        for received in inbox:
+            content, refusal = received.content, None
+            if isinstance(content, RequestCreated):
+                refusal = intake.create(self.state, self._city, content, now_s)
+            elif isinstance(content, RequestCancelled):
+                intake.cancel(self.state, content, now_s, self._planning.commit_s)
+            elif isinstance(content, Refusal):
+                intake.reject(self.state, refusal := content, now_s)
+            if refusal is not None:
+                refused.append((received, refusal))
+        return [received.dead_letter(refusal, now_s) for received, refusal in refused]
+
+    def _read_reports(self, inbox: list[Received], now_s: float) -> list[tuple[Received, Refusal]]:
+        reports = [(received, received.content) for received in inbox if isinstance(received.content, VehicleState)]
+        if not reports:
+            return []
+        reports.sort(key=lambda entry: entry[1].at)
+        reader = ReportReader(self._city, self.state.vehicles, self.state.ledger, now_s)
+        refusals = reader.read_all([report for _, report in reports])
+        self.state.needs_plan |= reader.needs_plan
+        return [(received, refusal) for (received, _), refusal in zip(reports, refusals, strict=True) if refusal]
+
+    def _advance(self, now_s: float) -> None:
+        ledger = self.state.ledger
+        for vehicle in self.state.vehicles.values():
+            for halt in vehicle.advance(now_s):
+                for id_ in halt.requests:
+                    request = ledger.open.get(id_)
+                    if request is not None and request.vehicle == vehicle.name:
+                        request.needs_confirming = vehicle.kind.reports_state
+                        ledger.move(request, "delivered" if halt.do == "dropoff" else "aboard", halt.end_s)
+                        ledger.tell(request, now_s)
+            self.state.needs_plan |= vehicle.change_shift(self._city.config.timezone, now_s)
+
+    def _budget_needed(self, now_s: float, conditions: Conditions, whole: Budget) -> Budget | None:
+        state, vehicles = self.state, self.state.vehicles.values()
+        silent = {vehicle for vehicle in vehicles if vehicle.is_silent(now_s, self._planning.silence_s)}
+        is_streaming = state.arrivals.per_s(now_s, self._planning.window_s) > 0
+        has_news = (
+            state.needs_plan
+            or conditions is not self._conditions
+            or (silent, is_streaming) != (self._silent, self._is_streaming)
+            or now_s >= min(self._replanner.next_release_s, *(vehicle.review_s for vehicle in vehicles))
+        )
+        state.needs_plan, self._conditions, self._silent, self._is_streaming = False, conditions, silent, is_streaming
+        if has_news or (state.ledger.open and self._fruitless < _FRUITLESS_WINDOWS):
+            return whole
+        return Budget(iterations=0) if self._replanner.has_left_out else None
+
+    def _report(self, watch: Stopwatch, is_solved: bool, commands: int, reassignments: int) -> WindowReport:
+        vehicles = self.state.vehicles.values()
+        late = [halt for vehicle in vehicles for halt in halts_in(vehicle.remaining) if halt.late_s > LATE_S]
+        return WindowReport(
+            seconds=dict(watch.seconds),
+            is_solved=is_solved,
+            open_requests=len(self.state.ledger.open),
+            late_requests=len({halt.requests for halt in late}),
+            late_s=sum(halt.late_s for halt in late),
+            vehicles_in_use=sum(vehicle.done < len(vehicle.steps) for vehicle in vehicles),
+            silent_vehicles=len(self._silent),
+            overloads=self._replanner.overloads if self.state.ledger.open else 0,
+            co2_kg=sum(vehicle.standing.co2_kg for vehicle in vehicles),
+            commands=commands,
+            reassignments=reassignments,
+        )

@@ -1,0 +1,107 @@
+"""Algorithm 1 for one window."""
+
+from math import inf
+
+import numpy as np
+
+from dispatcher.messages.config import Config
+from dispatcher.planning import left_out
+from dispatcher.planning.alternation import Alternation, Solution
+from dispatcher.planning.budget import Budget
+from dispatcher.planning.complete_graph import CompleteGraph, Fleet
+from dispatcher.planning.engines import method_for
+from dispatcher.planning.goods_aboard import with_room_for_goods_aboard
+from dispatcher.planning.priced_roads import Paths, PricedRoads
+from dispatcher.planning.refinement import Refinement
+from dispatcher.planning.routing_problem import Routes
+from dispatcher.planning.steps import Step
+from dispatcher.planning.stopwatch import Stopwatch
+from dispatcher.planning.task import Plan, Task
+from dispatcher.planning.timing import Timer
+from dispatcher.planning.tours import previous_route
+from dispatcher.roads.network import RoadNetwork
+from dispatcher.roads.paths import RoadGraph
+from dispatcher.roads.traffic import Conditions
+
+# Keeps identical vehicles from swapping work even when a change need save nothing.
+_LEAST_SAVING = 1e-7
+
+
+class Planner:
+    """Plans for any zone. It keeps only the priced roads, which last while the traffic is the same."""
+
+    def __init__(self, config: Config, network: RoadNetwork, graph: RoadGraph, max_route_m: float = inf) -> None:
+        self._config, self._network, self._graph, self._max_route_m = config, network, graph, max_route_m
+        self._method = method_for(config)
+        self._conditions: Conditions | None = None
+        self._roads: dict[object, PricedRoads] = {}
+
+    def plan(
+        self, task: Task, conditions: Conditions, budget: Budget, *, after_s: float, seed: int, watch: Stopwatch
+    ) -> Plan:
+        """The search ends `after_s` before the budget does, which is the time that all the rest is expected to take."""
+        fleet = self._fleet(task, conditions)
+        graph = CompleteGraph(task, fleet, self._config.prices, self._method.paths, self._max_route_m)
+        previous = [previous_route(graph, vehicle) for vehicle in range(len(task.starts))]
+        watch.lap("matrices")
+        solution, timer = self._solve(
+            graph, [stops for stops, _ in previous], budget.share(1, reserve_s=after_s), seed, watch
+        )
+        if self._may_need_quickest_paths(graph, solution):
+            quickest = CompleteGraph(task, fleet, self._config.prices, Paths.QUICKEST, self._max_route_m)
+            watch.lap("matrices")
+            second, _ = self._solve(
+                quickest, _routes(graph, solution), budget.share(0.1, reserve_s=after_s), seed, watch
+            )
+            solution = second if second.merit[:-1] < solution.merit[:-1] else solution
+
+        refinement = Refinement(graph, timer, self._config, solution.tours)
+        takes_detours = self._method.paths is Paths.CHEAPEST
+        if takes_detours:
+            refinement.hurry(budget.share(0.2))
+        refinement.stay_the_course([tour for _, tour in previous if tour], self._min_saving(fleet))
+        if takes_detours and self._config.roads.respect_capacity:
+            refinement.spread_out(budget.share(0.3))
+        steps: list[list[Step]] = [[] for _ in task.starts]
+        for timed, tour_steps in refinement.steps().items():
+            steps[timed.tour.vehicle] = tour_steps
+        reasons = {graph.orders[order].id: left_out.reason(graph, order) for order in solution.left_out}
+        plan = Plan(steps, reasons, refinement.overloaded_edges())
+        watch.lap("paths")
+        return plan
+
+    def _solve(
+        self, graph: CompleteGraph, start: Routes, budget: Budget, seed: int, watch: Stopwatch
+    ) -> tuple[Solution, Timer]:
+        problem = with_room_for_goods_aboard(graph.problem, start)._replace(move_cost=self._min_saving(graph.fleet))
+        alternation = Alternation(graph, self._method, self._config.planning.max_alternations, seed, watch)
+        return alternation.best(self._method.attempts(problem), start, budget), alternation.timer
+
+    def _may_need_quickest_paths(self, graph: CompleteGraph, solution: Solution) -> bool:
+        """The cheapest paths can miss a hard deadline that quicker ones meet."""
+        stops = graph.problem.stops
+        has_deadline = np.isin(stops.order[np.isfinite(stops.latest_s)], solution.left_out).any()
+        return graph.paths is Paths.CHEAPEST and bool(has_deadline)
+
+    def _min_saving(self, fleet: Fleet) -> float:
+        return max(self._config.planning.min_saving_s * min(r.cost_per_s for r in fleet.profiles), _LEAST_SAVING)
+
+    def _fleet(self, task: Task, conditions: Conditions) -> Fleet:
+        if conditions is not self._conditions:
+            self._conditions, self._roads = conditions, {}
+        kinds = {id(start.kind): start.kind for start in task.starts}
+        profiles: dict[PricedRoads, int] = {}
+        profile_of_kind = {}
+        for identity, kind in kinds.items():
+            key = (kind.co2_g_per_km, kind.max_kmh)
+            if key not in self._roads:
+                self._roads[key] = PricedRoads(self._graph, self._network.length_m, conditions, self._config, kind)
+            profile_of_kind[identity] = profiles.setdefault(self._roads[key], len(profiles))
+        return Fleet(list(profiles), np.array([profile_of_kind[id(start.kind)] for start in task.starts], np.int32))
+
+
+def _routes(graph: CompleteGraph, solution: Solution) -> Routes:
+    routes: Routes = [[] for _ in graph.task.starts]
+    for timed in solution.tours:
+        routes[timed.tour.vehicle] = timed.tour.stops
+    return routes

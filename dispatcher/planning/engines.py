@@ -1,0 +1,35 @@
+"""The two ways of filling in Algorithm 1's steps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dispatcher.messages.config import Config
+from dispatcher.planning.complete_graph import CompleteGraph
+from dispatcher.planning.priced_roads import Paths
+from dispatcher.planning.routing_problem import Router, RoutingProblem
+from dispatcher.planning.search import Search
+from dispatcher.planning.speeds import exact
+from dispatcher.planning.speeds.problem import SpeedSolver
+from dispatcher.planning.timing import TimedTour
+
+Attempt = tuple[Router, RoutingProblem]
+
+
+@dataclass(frozen=True)
+class Method:
+    paths: Paths
+    solve_speeds: SpeedSolver
+    # The outer loop: one attempt for each fleet size.
+    attempts: Callable[[RoutingProblem], list[Attempt]]
+    # For an engine that keeps edge capacity by banning legs: the problem with more bans, or None if none is needed.
+    ban_legs: Callable[[CompleteGraph, RoutingProblem, list[TimedTour]], RoutingProblem | None] | None = None
+
+
+def method_for(config: Config) -> Method:
+    if config.planning.engine == "paper":
+        # OR-Tools takes a second to import, which the fast engine need not pay.
+        from dispatcher.planning.paper.method import paper_method
+
+        return paper_method(config)
+    search = Search(threads=config.planning.threads)
+    return Method(Paths.CHEAPEST, exact.solve_speeds, lambda problem: [(search, problem)])

@@ -1,0 +1,76 @@
+"""The live roads as one type of vehicle sees them: its speeds, their cost, and what makes a path good."""
+
+from enum import Enum
+from functools import cached_property
+
+import numpy as np
+
+from dispatcher.arrays import Floats
+from dispatcher.messages.config import Config, VehicleType
+from dispatcher.planning.objective import KMH_PER_MPS, driving_cost
+from dispatcher.planning.speeds.curves import best_speed_mps
+from dispatcher.roads.paths import Metric, RoadGraph
+from dispatcher.roads.traffic import Conditions
+
+# A full edge weighs as much as this detour, so it is used only where there is no other way.
+_FULL_EDGE_M = 100_000
+
+
+class Paths(Enum):
+    CHEAPEST = "cheapest"
+    QUICKEST = "quickest"
+    SHORTEST = "shortest"
+
+
+class PricedRoads:
+    """Every array has one entry for each edge."""
+
+    def __init__(
+        self, graph: RoadGraph, length_m: Floats, conditions: Conditions, config: Config, kind: VehicleType
+    ) -> None:
+        self.graph, self.length_m, self.conditions = graph, length_m, conditions
+        self.curve, prices = kind.co2_g_per_km, config.prices
+        self.max_mps = np.maximum(conditions.cap_mps, conditions.min_mps)
+        if kind.max_kmh is not None:
+            self.max_mps = np.minimum(self.max_mps, kind.max_kmh / KMH_PER_MPS)
+        self.min_mps = np.minimum(conditions.min_mps, self.max_mps)
+        expected_mps = best_speed_mps(self.curve, prices, self.min_mps, self.max_mps)
+        self.is_at_caps = bool(np.allclose(expected_mps, self.max_mps))
+        self.cost = driving_cost(self.curve, prices, length_m, expected_mps)
+        self.time_s = length_m / self.max_mps
+        self.cost_per_s = float(self.cost.sum() / max(self.time_s.sum(), 1e-9))
+        self._longest_route_per_m = prices.longest_route_per_km / 1000
+        self._avoids_full_edges = config.roads.respect_capacity
+        self._metrics: dict[Paths, Metric] = {}
+
+    @cached_property
+    def _cost_per_m(self) -> float:
+        """Above zero even when driving is free, so that length still tells paths apart."""
+        return float(self.cost.sum() / max(self.length_m.sum(), 1e-9)) or self._longest_route_per_m or 1e-6
+
+    @property
+    def full_edge_cost(self) -> float:
+        return _FULL_EDGE_M * self._cost_per_m
+
+    @cached_property
+    def penalty(self) -> Floats:
+        """What keeps vehicles off closed edges, and off those that other traffic has filled."""
+        is_full = (self.conditions.room < 1) & self._avoids_full_edges
+        return np.where(self.conditions.closed, np.inf, is_full * self.full_edge_cost)
+
+    @cached_property
+    def weight(self) -> Floats:
+        """What the cheapest paths minimise."""
+        if not self.cost.any():
+            return self.length_m * self._cost_per_m + self.penalty
+        return self.cost + self.penalty
+
+    def metric(self, paths: Paths) -> Metric:
+        if paths not in self._metrics:
+            if paths is Paths.CHEAPEST:
+                weight = self.weight
+            else:
+                measure = self.time_s if paths is Paths.QUICKEST else self.length_m
+                weight = np.where(self.conditions.closed, np.inf, measure)
+            self._metrics[paths] = self.graph.metric(weight, self.cost, self.time_s)
+        return self._metrics[paths]

@@ -1,0 +1,122 @@
+"""What is done to Algorithm 1's best tours before they become a plan."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from dispatcher.arrays import Flags
+from dispatcher.messages.config import Config
+from dispatcher.planning import detours
+from dispatcher.planning.budget import Budget
+from dispatcher.planning.complete_graph import CompleteGraph
+from dispatcher.planning.holding import hold
+from dispatcher.planning.schedule import steps_of
+from dispatcher.planning.steps import Step, drives_in
+from dispatcher.planning.timing import TimedTour, Timer
+from dispatcher.planning.tours import Tour
+
+_DETOUR_ROUNDS = 4
+
+
+class Refinement:
+    """Holds the fleet's tours, by vehicle, while single ones are exchanged."""
+
+    def __init__(self, graph: CompleteGraph, timer: Timer, config: Config, tours: list[TimedTour]) -> None:
+        self._graph, self._timer, self._config = graph, timer, config
+        self._tours = {timed.tour.vehicle: timed for timed in tours}
+        self._steps: dict[TimedTour, list[Step]] = {}
+
+    def hurry(self, budget: Budget) -> None:
+        """Take quicker paths where they save more lateness than they cost."""
+        others = detours.hurried(self._graph, list(self._tours.values()), budget)
+        self._exchange(others, [0.0] * len(others))
+
+    def stay_the_course(self, previous: Iterable[Tour], min_saving: float) -> None:
+        """Keep each previous tour that serves the same orders, unless the new one saves enough."""
+        rivals = [
+            tour
+            for tour in previous
+            if (new := self._tours.get(tour.vehicle))
+            and not tour.repeats(new.tour)
+            and sorted(tour.stops) == sorted(new.tour.stops)
+        ]
+        starts = self._graph.task.starts
+        self._exchange(rivals, [np.inf if starts[tour.vehicle].keeps_course else min_saving for tour in rivals])
+
+    def _exchange(self, others: list[Tour], allowances: list[float]) -> None:
+        """Adopt each of the other tours that costs less than its allowance more."""
+        if not others:
+            return
+        cost, is_changed = self._timer.fleet_cost(list(self._tours.values())), False
+        for other, allowance in zip(self._timer.time(others), allowances, strict=True):
+            trial = self._tours | {other.tour.vehicle: other}
+            trial_cost = self._timer.fleet_cost(list(trial.values()))
+            overdue_s, present_overdue_s = _overdue_s(other), _overdue_s(self._tours[other.tour.vehicle])
+            is_better = overdue_s < present_overdue_s - 0.5 or (
+                overdue_s < present_overdue_s + 0.5 and trial_cost < cost + allowance
+            )
+            if other.is_lawful and is_better:
+                self._tours, cost, is_changed = trial, trial_cost, True
+        if is_changed:
+            self._time_together()
+
+    def _time_together(self) -> None:
+        if self._graph.problem.latest_arrival_per_s:
+            tours = list(self._tours.values())
+            self._tours = {t.tour.vehicle: t for t in self._timer.time([timed.tour for timed in tours], tours)}
+
+    def spread_out(self, budget: Budget) -> None:
+        """Route round the edges on which more of our vehicles meet than there is room for."""
+        avoid = np.zeros(len(self._graph.fleet.profiles[0].length_m), bool)
+        crowding = self._crowding()
+        for _ in range(_DETOUR_ROUNDS):
+            for timed, is_crowded in crowding:
+                avoid[timed.edges[is_crowded]] = True
+            others = detours.around(self._graph, crowding, avoid, budget)
+            if not others:
+                return
+            before, crowding_before = self._tours, crowding
+            fit = [
+                t
+                for t in self._timer.time(others)
+                if t.is_lawful and _overdue_s(t) <= _overdue_s(before[t.tour.vehicle])
+            ]
+            self._tours = before | {timed.tour.vehicle: timed for timed in fit}
+            self._time_together()
+            crowding = self._crowding()
+            if _count(crowding) >= _count(crowding_before):
+                self._tours, crowding = before, crowding_before
+            if not budget.remaining_s:
+                return
+
+    def _crowding(self) -> list[tuple[TimedTour, Flags]]:
+        own = {timed: drives_in(steps) for timed, steps in self.steps().items()}
+        committed = [drive for start in self._graph.task.starts for drive in drives_in(start.committed)]
+        drives = [drive for tour_drives in own.values() for drive in tour_drives]
+        flags = iter(
+            detours.crowded(committed + drives, self._graph.fleet.profiles[0].conditions.room)[len(committed) :]
+        )
+        joined = [(timed, np.concatenate([next(flags) for _ in drives])) for timed, drives in own.items() if drives]
+        return [(timed, is_crowded) for timed, is_crowded in joined if is_crowded.any()]
+
+    def overloaded_edges(self) -> int:
+        return len({edge for timed, is_crowded in self._crowding() for edge in timed.edges[is_crowded].tolist()})
+
+    def steps(self) -> dict[TimedTour, list[Step]]:
+        tours = self._tours.values()
+        latest_s = max([self._graph.problem.latest_arrival_floor_s, *(timed.last_dropoff_s for timed in tours)])
+        for timed in tours:
+            if timed not in self._steps:
+                self._steps[timed] = steps_of(
+                    self._graph, timed, hold(self._graph, timed, self._config.planning, latest_s)
+                )
+        return {timed: self._steps[timed] for timed in tours}
+
+
+def _overdue_s(timed: TimedTour) -> float:
+    """How far past their hard deadlines the goods aboard arrive."""
+    return float(np.maximum(timed.speeds.start_s - timed.route.latest_s, 0.0).sum())
+
+
+def _count(crowding: list[tuple[TimedTour, Flags]]) -> int:
+    return sum(int(is_crowded.sum()) for _, is_crowded in crowding)

@@ -1,0 +1,112 @@
+"""What a vehicle does, in Unix seconds: drives, and halts between them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from dispatcher.arrays import Floats, Ints
+from dispatcher.messages.outputs import Action
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Drive:
+    """One or more edges driven without a pause."""
+
+    edges: Ints
+    speeds_mps: Floats
+    times_s: Floats  # at each node, so one more than edges
+
+    @classmethod
+    def starting(cls, start_s: float, edges: Ints, lengths_m: Floats, speeds_mps: Floats) -> "Drive":
+        times_s = np.zeros(len(edges) + 1)
+        np.cumsum(lengths_m / speeds_mps, out=times_s[1:])
+        return cls(edges, speeds_mps, times_s + start_s)
+
+    @property
+    def start_s(self) -> float:
+        return float(self.times_s[0])
+
+    @property
+    def end_s(self) -> float:
+        return float(self.times_s[-1])
+
+    def cut(self, edge_count: int) -> tuple[list["Step"], list["Step"]]:
+        """The first edges and the others, each as a list of at most one drive."""
+        if edge_count <= 0:
+            return [], [self]
+        if edge_count >= len(self.edges):
+            return [self], []
+        first = Drive(self.edges[:edge_count], self.speeds_mps[:edge_count], self.times_s[: edge_count + 1])
+        return [first], [Drive(self.edges[edge_count:], self.speeds_mps[edge_count:], self.times_s[edge_count:])]
+
+    def delayed(self, by_s: float) -> "Drive":
+        return Drive(self.edges, self.speeds_mps, self.times_s + by_s)
+
+
+@dataclass(frozen=True, slots=True)
+class Halt:
+    """A stop at a node. Commands show a recharge as a wait."""
+
+    do: Action | Literal["recharge"]
+    node: int
+    requests: tuple[str, ...]
+    start_s: float
+    end_s: float
+    late_s: float = 0.0
+    late_cost: float = 0.0
+
+    def delayed(self, by_s: float) -> "Halt":
+        return replace(self, start_s=self.start_s + by_s, end_s=self.end_s + by_s)
+
+
+Step = Drive | Halt
+
+
+def split_by_start(steps: list[Step], time_s: float) -> tuple[list[Step], list[Step]]:
+    """The edges and halts that start before a time, and the others."""
+    for index, step in enumerate(steps):
+        if step.start_s >= time_s:
+            return steps[:index], steps[index:]
+        if isinstance(step, Drive) and step.times_s[-2] >= time_s:
+            first, second = step.cut(int(step.times_s.searchsorted(time_s)))
+            return steps[:index] + first, second + steps[index + 1 :]
+    return steps[:], []
+
+
+def split_by_end(steps: list[Step], time_s: float) -> tuple[list[Step], list[Step]]:
+    """The edges and halts that are over at a time, and the others."""
+    for index, step in enumerate(steps):
+        if step.end_s > time_s:
+            if isinstance(step, Halt):
+                return steps[:index], steps[index:]
+            first, second = step.cut(int(step.times_s.searchsorted(time_s, side="right")) - 1)
+            return steps[:index] + first, second + steps[index + 1 :]
+    return steps[:], []
+
+
+def joined(first: list[Step], second: list[Step]) -> list[Step]:
+    """Both lists, with the drives where they meet made one if there is no pause between them."""
+    if first and second:
+        left, right = first[-1], second[0]
+        if isinstance(left, Drive) and isinstance(right, Drive) and right.start_s - left.end_s < 1e-3:
+            whole = Drive(
+                np.concatenate((left.edges, right.edges)),
+                np.concatenate((left.speeds_mps, right.speeds_mps)),
+                np.concatenate((left.times_s[:-1], right.times_s)),
+            )
+            return [*first[:-1], whole, *second[1:]]
+    return first + second
+
+
+def drives_in(steps: Iterable[Step]) -> list[Drive]:
+    return [step for step in steps if isinstance(step, Drive)]
+
+
+def halts_in(steps: Iterable[Step]) -> list[Halt]:
+    return [step for step in steps if isinstance(step, Halt)]
+
+
+def edges_in(steps: Iterable[Step]) -> Ints:
+    return np.concatenate([np.empty(0, np.int32), *(drive.edges for drive in drives_in(steps))])

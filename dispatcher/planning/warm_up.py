@@ -1,0 +1,33 @@
+"""Runs every kernel once, on two streets."""
+
+from pathlib import Path
+
+import numpy as np
+
+from dispatcher.messages.config import Config, Planning, Prices, VehicleType
+from dispatcher.messages.fields import Place
+from dispatcher.planning import search
+from dispatcher.planning.algorithm import Planner
+from dispatcher.planning.budget import Budget
+from dispatcher.planning.speeds import exact
+from dispatcher.planning.stopwatch import Stopwatch
+from dispatcher.planning.task import Call, Order, Start, Task
+from dispatcher.roads.network import RoadNetwork
+from dispatcher.roads.paths import RoadGraph
+from dispatcher.roads.traffic import Traffic
+
+
+def warm_up(config: Config) -> None:
+    search.warm_up()
+    exact.warm_up()
+    kind = VehicleType(id="van", depot=Place(node="a"))
+    planning = Planning(engine=config.planning.engine)
+    trial = Config(network=Path(), vehicles=(kind,), prices=Prices(latest_arrival_per_hour=1), planning=planning)
+    ends, ones = np.array([0, 1], np.int32), np.ones(2)
+    network = RoadNetwork(["a", "b"], ones, ones, ends, 1 - ends, ends * 0, ones * 100, ones * 50, ones)
+    planner = Planner(trial, network, RoadGraph(network, "anywhere"))
+    # It is late, so that a quicker path is looked for too.
+    order = Order("order", 0.0, None, Call(1, due_s=0.0), (), 1.0, frozenset(), 0.0)
+    start = Start(kind, 0, (), 0, 0.0, [], 0.0, 0.0, np.inf, [], [])
+    conditions = Traffic(network, trial.roads, trial.component).conditions(0.0)
+    planner.plan(Task(0.0, [start], [order]), conditions, Budget(iterations=1), after_s=0, seed=0, watch=Stopwatch())
