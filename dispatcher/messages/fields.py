@@ -8,7 +8,9 @@ MAX_ID_LENGTH = 256
 
 
 def _digits_of_whole_number(value: object) -> object:
-    return str(value) if type(value) is int else value
+    if type(value) is int or (type(value) is float and value.is_integer() and abs(value) < 2**53):
+        return str(int(value))
+    return value
 
 
 Id = Annotated[

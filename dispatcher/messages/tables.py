@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
+from statistics import mode
 from typing import NamedTuple
 
 from dispatcher.errors import InputError
@@ -72,8 +72,11 @@ def read_table(path: Path, text: str, known: Mapping[str, Sequence[str]], requir
     if missing := [name for name in required if name not in columns]:
         seen = f"the header has {shorten(', '.join(headings))}" if any(headings) else "the file is empty"
         raise InputError(f"{path}, line {start + 1}: no column `{missing[0]}`; {seen}")
-    records = islice(_records(path, lines, start, delimiter), 1, None)
-    rows = [_row(line, cells, columns) for line, cells in records if any(cells) and cells != headings]
+    records = [(line, cells) for line, cells in _records(path, lines, start, delimiter) if any(cells)]
+    width = max(len(columns), mode(len(cells) for _, cells in records[1:] or records))
+    while not columns[-1]:
+        columns.pop()
+    rows = [_row(line, cells, columns, width) for line, cells in records if cells != headings]
     return Table(path, delimiter, columns, rows)
 
 
@@ -136,8 +139,9 @@ def _trim(cells: list[str]) -> list[str]:
     return [cell[1:] if cell[:1] == "'" and _FORMULA.match(cell, 1) else cell for cell in trimmed]
 
 
-def _row(line: int, cells: list[str], columns: list[str]) -> Row:
+def _row(line: int, cells: list[str], columns: list[str], width: int) -> Row:
+    """`width` is the usual number of cells, which may end in empty ones."""
     fault = None
-    if any(cells[len(columns) :]):
+    if len(cells) > width or any(cells[len(columns) :]):
         fault = f"the row has {len(cells)} cells and the header {len(columns)}; is a comma in a cell without quotes?"
     return Row(line, {name: cell for name, cell in zip(columns, cells, strict=False) if cell}, fault)

@@ -28,7 +28,7 @@ _MARKS = {
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # What other code pages look like when they are read as Windows-1252.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7fÀ-ÏÑ-ÜßÀà-ïñ-üœ\xa0€£°²³·«»©®§µºª¿¡\u2013\u2014\u2018\u2019“”„…•]"
+    r"Ã\W|[^\x00-\x7fÀ-ÏÑ-Üßà-ïñ-üœ\xa0€£°²³·«»©®§µºª¿¡\u2013\u2014\u2018\u2019“”„…•]"
     r"|[À-ÿ]{3}|[a-z][À-ÖØ-Ü]|[a-z][£³¿¡„…•§][a-z]|[£³][^\W\d]|(?<![^\W\d])[À-ÿ]{2}(?![^\W\d])"
 )
 
@@ -72,7 +72,8 @@ def decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
     text = data.decode("cp1252", errors="replace")
-    if _NOT_WESTERN.search(text):
+    is_partly_utf8 = not data.decode(errors="ignore").isascii()
+    if is_partly_utf8 or _NOT_WESTERN.search(text):
         raise InputError(f"{path}, line {line}: the encoding is not UTF-8, and cannot be told; save the file as UTF-8")
     _log.warning("%s, line %d: the encoding is not UTF-8, so the file is read as Windows-1252", path, line)
     return text

@@ -1,0 +1,30 @@
+"""`dispatcher network`: report on a map, and convert it."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command()
+@click.argument("source", type=click.Path(path_type=Path))
+@click.option("--out", type=click.Path(file_okay=False, path_type=Path), metavar="FOLDER", help="Convert it to CSV.")
+def network(source: Path, out: Path | None) -> None:
+    """Report on a map, and convert it to CSV.
+
+    SOURCE is OpenStreetMap XML or PBF, GraphML or a SUMO network, compressed or not, or a CSV folder. The report
+    gives its size, and what was dropped, was assumed or looks wrong.
+    """
+    from dispatcher.errors import InputError
+    from dispatcher.roads.readers import csv_folder, load_map
+    from dispatcher.roads.readers.report import describe
+
+    if out is not None and out.resolve() == source.resolve():
+        raise InputError(f"{out}: --out must be another folder than the map's own")
+    loaded = load_map(source)
+    click.echo(f"{source}: {describe(loaded)}")
+    if out is not None:
+        try:
+            csv_folder.write(loaded.network, out)
+        except OSError as error:
+            raise InputError(f"{error.filename or out}: {error.strerror}") from None
+        click.echo(f"Wrote the CSV map to {out}")
