@@ -1,0 +1,53 @@
+"""`dispatcher solve`."""
+
+from pathlib import Path
+
+import click
+
+from dispatcher.cli.options import FILE, solving_options
+from dispatcher.cli.terminal import if_slow
+from dispatcher.errors import InputError
+
+
+@click.command()
+@click.argument("path", metavar="INSTANCE", type=FILE)
+@solving_options
+def solve(path: Path, budget_s: float | None, iterations: int | None, seed: int | None, engine: str | None) -> None:
+    """Run the routing search on a VRPLIB, Solomon or Li-Lim file.
+
+    Prints a VRPLIB solution. It uses one core, for 1 s unless told otherwise.
+
+    Distances follow the best known solutions: rounded to whole numbers, or with time windows cut to one decimal.
+    Li-Lim distances are exact, and there fewer vehicles come first.
+    """
+    if budget_s is not None and iterations is not None:
+        raise click.UsageError("give --budget-s or --iterations, not both")
+
+    from dispatcher.planning.budget import Budget
+    from dispatcher.planning.instances import read_instance, tours_of
+    from dispatcher.planning.routing_problem import Router
+    from dispatcher.planning.search import Search, warm_up
+
+    instance = read_instance(path)
+    problem = instance.problem()
+    router: Router = Search()
+    if engine == "paper":
+        from dispatcher.planning.paper.routing import OrToolsRouter
+
+        router = OrToolsRouter()
+    with if_slow("Compiling the search. That takes about half a minute, once."):
+        warm_up()
+    with if_slow("Solving..."):
+        routes = router.route(
+            problem, [[] for _ in range(instance.fleet)], Budget(budget_s or 1, iterations), seed or 0
+        )
+    tours = tours_of(problem, routes)
+    if unserved := sorted(set(range(1, instance.customers + 1)).difference(*tours)):
+        others = f" and {len(unserved) - 1} more" if len(unserved) > 1 else ""
+        raise InputError(
+            f"{path}: found no way to serve customer {unserved[0]}{others} with {instance.fleet} vehicles; "
+            "the instance may have no solution, or need a larger budget"
+        )
+    for number, tour in enumerate(tours, 1):
+        click.echo(f"Route #{number}: {' '.join(map(str, tour))}")
+    click.echo(f"Cost {instance.distance(tours):.{2 if instance.decimals is None else instance.decimals}f}")
