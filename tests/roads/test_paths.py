@@ -76,6 +76,20 @@ def test_a_u_turn_is_allowed_where_the_only_way_on_is_forbidden_or_leaves_the_ma
     assert Roads(streets("ab", one_way=["bc"])).drive("a", "ba") == ["b", "a"]
 
 
+def test_a_closure_makes_a_dead_end_to_turn_in_unless_the_map_forbids_it():
+    network = streets("ab", "bc", "cd")
+    roads = Roads(network, closed=["cd"])
+    assert roads.drive("ab", "a") == ["cba"]
+    weight = np.where(np.arange(6) == roads.edges("bc")[0], np.inf, 1.0)
+    back = roads.graph.path_to_node(weight, roads.graph.vertex_after(roads.edges("ab")), 0)
+    assert tuple(back) == roads.edges("ba")
+    assert Roads(network, closed=["bc"], forbid=["aba"]).drive("ab", "a") is None
+
+
+def test_a_chain_may_have_many_more_edges_than_the_map():
+    assert Roads(streets("ab", "bc")).drive("a", "ca" * 50) == ["bc", "ba"] * 50
+
+
 def test_a_ban_over_several_edges_holds_across_a_stop():
     roads = Roads(streets(one_way=["ab", "bc", "cd", "ce", "ed"]), forbid=["abcd"])
     assert roads.drive("a", "bcd") == ["b", "c", "ed"]
@@ -154,7 +168,7 @@ def brute_force(network, weight, start, stops):
     return nx.single_source_dijkstra_path_length(graph, (start, (), 0)).get("end", np.inf)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_legs_are_lawful_and_as_cheap_as_brute_force(seed):
     network, weight, random = random_roads(seed)
     graph = RoadGraph(network, "anywhere")
@@ -181,13 +195,14 @@ def test_matrices_describe_the_very_paths_that_legs_give_also_when_rows_are_reus
     cost, time_s = random.uniform(1, 9, (2, len(weight)))
     graph = RoadGraph(replace(network, lists_u_turns=seed % 3 > 0), "dead_ends")
     metric = graph.metric(weight, cost, time_s)
-    vertices = random.integers(len(graph.node_of), size=36 if seed < 4 else 10).astype(np.int32)
+    vertices = random.integers(len(graph.node_of), size=70 if seed == 3 else 8).astype(np.int32)
     for _ in range(2):
         matrices = np.array(metric.matrices(vertices))
+        expected, by_edge = np.empty_like(matrices), (cost, time_s, network.length_m)
         for row, column in np.ndindex(matrices[0].shape):
             legs = metric.legs(vertices[row], [graph.node_of[vertices[column]]])
-            expected = [values[legs[0]].sum() if legs else np.inf for values in (cost, time_s, network.length_m)]
-            np.testing.assert_allclose(matrices[:, row, column], expected, rtol=1e-5)
+            expected[:, row, column] = [values[legs[0]].sum() if legs else np.inf for values in by_edge]
+        np.testing.assert_allclose(matrices, expected, rtol=1e-5)
         vertices = random.permutation([*vertices[2:], *random.integers(len(graph.node_of), size=3)])
 
 

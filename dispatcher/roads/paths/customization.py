@@ -8,8 +8,8 @@ from dispatcher.arrays import Floats, Floats32, Ints
 from dispatcher.compiled import kernel
 from dispatcher.roads.paths.hierarchy import Hierarchy
 
-# Columns of the totals that are carried along each path. The fourth only pads a row to one machine vector.
-COST, TIME, LENGTH, TOTALS = 0, 1, 2, 4
+# Columns of the totals that are carried along each path.
+COST, TIME, LENGTH, TOTALS = 0, 1, 2, 3
 
 
 class Arcs(NamedTuple):

@@ -11,7 +11,7 @@ from dispatcher.roads.paths.turns import TurnGraph
 
 def cheapest_path(turns: TurnGraph, weight: Floats, start: int, goals: Sequence[int]) -> Ints | None:
     """The edges from the start to the nearest goal."""
-    arc_weight = weight[turns.edge]
+    arc_weight = turns.arc_weights(weight)
     # Built from its parts, the matrix keeps parallel arcs apart and zero weights in.
     matrix = csr_array((arc_weight, turns.head, turns.first_arc), shape=(turns.size, turns.size))
     least, before = csgraph.dijkstra(matrix, indices=start, return_predecessors=True)

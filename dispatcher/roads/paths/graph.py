@@ -31,8 +31,9 @@ class RoadGraph:
         return self._turns.vertex_after(edges)
 
     def exits(self, vertex: int) -> Ints:
-        """The edges that may be driven next."""
-        return self._turns.edge[self._turns.first_arc[vertex] : self._turns.first_arc[vertex + 1]]
+        """The edges that may be driven next while no road is closed."""
+        arcs = slice(self._turns.first_arc[vertex], self._turns.first_arc[vertex + 1])
+        return self._turns.edge[arcs][self._turns.is_open[arcs]]
 
     def connected(self, a: int, b: int) -> bool:
         """Whether a vehicle can drive from node a to node b and back while no road is closed."""

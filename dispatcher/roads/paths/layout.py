@@ -16,7 +16,8 @@ class Layout(NamedTuple):
     arcs: Arcs
     rank: Ints  # by vertex
     arrival_rank: Ints  # by node: where paths end that may arrive in any state
-    ends_in_trap: Flags  # by arc
+    is_move: Flags  # by arc of the turn graph; these are the first arcs of `arcs`, and the arrivals follow
+    arrives_in_trap: Flags  # by arrival
 
 
 def lay_out(turns: TurnGraph) -> Layout:
@@ -33,5 +34,5 @@ def lay_out(turns: TurnGraph) -> Layout:
 
     rank = contraction_ranks(size, tail, head)
     hierarchy, shortcut = contract(size, rank[tail], rank[head])
-    ends_in_trap = (edge < 0) & turns.is_trap[tail]
-    return Layout(turns, hierarchy, Arcs(shortcut, edge), rank[: turns.size], rank[arrival], ends_in_trap)
+    arcs = Arcs(shortcut, edge)
+    return Layout(turns, hierarchy, arcs, rank[: turns.size], rank[arrival], is_move, turns.is_trap[arriving])

@@ -2,19 +2,20 @@
 
 import threading
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from dispatcher.arrays import Flags, Floats, Floats32, Ints
 from dispatcher.roads.paths.customization import customize
 from dispatcher.roads.paths.layout import Layout
-from dispatcher.roads.paths.route import Finder, Trail
+from dispatcher.roads.paths.route import Finder
 from dispatcher.roads.paths.table import Ends, fill_table
 
 _MAX_REMEMBERED_VERTICES = 4000
 # Of two equally cheap ways through the stops, take the one that makes its detour later.
 _EARLINESS = 1 + 1e-6
+
+_Chain = tuple[float, list[int]]  # its weight and vertices
 
 
 class Metric:
@@ -22,15 +23,13 @@ class Metric:
 
     def __init__(self, layout: Layout, weight: Floats, edge_totals: Floats32) -> None:
         self._layout, self._turns = layout, layout.turns
+        moves = layout.turns.arc_weights(weight)[layout.is_move]
         # Dearer than any path, so that a trap is arrived in only for want of another way.
-        self._trap_weight = 2 * float(weight.sum(where=np.isfinite(weight)))
-        arc_weight = np.append(weight, 0.0)[layout.arcs.edge]
-        arc_weight[layout.ends_in_trap] = self._trap_weight
+        trap_weight = 2 * moves.sum(where=np.isfinite(moves))
+        arc_weight = np.concatenate([moves, trap_weight * layout.arrives_in_trap])
         self._up, self._down, halves = customize(layout.hierarchy, layout.arcs, arc_weight, edge_totals)
 
-        parent = layout.hierarchy.parent
-        trails = Trail.blank(len(parent)), Trail.blank(len(parent))
-        self._finder = Finder(parent, self._up, self._down, halves, *trails, np.empty(2 * len(parent), np.int32))
+        self._finder = Finder(layout.hierarchy.parent, self._up, self._down, halves)
         self._finder_lock = threading.Lock()
         self._last = np.empty(0, np.int32), np.empty((3, 0, 0), np.float32)
 
@@ -45,9 +44,8 @@ class Metric:
         targets = Ends(self._layout.arrival_rank[nodes], nodes, positions)
         table = np.empty((3, len(vertices), len(vertices)), np.float32)
         is_new = self._recall(vertices, table)
-        parent = self._layout.hierarchy.parent
-        fill_table(parent, self._up, self._down, sources.select(is_new), targets, table)
-        fill_table(parent, self._up, self._down, sources.select(~is_new), targets.select(is_new), table)
+        fill_table(self._up, self._down, sources.select(is_new), targets, table)
+        fill_table(self._up, self._down, sources.select(~is_new), targets.select(is_new), table)
         if len(vertices) <= _MAX_REMEMBERED_VERTICES:
             self._last = vertices, table
         return table[0], table[1], table[2]
@@ -56,14 +54,7 @@ class Metric:
         """The edges of each leg of the cheapest lawful drive through the nodes, or None if there is none."""
         with self._finder_lock:
             vertices = self._arrivals(int(start_vertex), nodes)
-            if vertices is None:
-                return None
-            legs = []
-            for source, target in pairwise(self._layout.rank[vertices].tolist()):
-                if (leg := self._finder.edges(source, target)) is None:
-                    return None
-                legs.append(leg)
-            return legs
+            return None if vertices is None else self._finder.legs(self._layout.rank[vertices])
 
     def _recall(self, vertices: Ints, table: Floats32) -> Flags:
         """Copy what the last table knows, if that pays, and say which vertices are left to compute."""
@@ -87,16 +78,15 @@ class Metric:
             if len(options) == len(chains) == 1:
                 chains[0][1].append(options[0])
                 continue
-            extended = [self._extend(chains, vertex) for vertex in options]
-            chains = [(so_far, chain) for so_far, chain in extended if so_far < np.inf]
+            chains = self._extend(chains, options)
             if not chains:
                 return None
         return min(chains, key=lambda entry: (self._turns.is_trap[entry[1][-1]], entry[0]))[1]
 
-    def _extend(self, chains: list[tuple[float, list[int]]], vertex: int) -> tuple[float, list[int]]:
+    def _extend(self, chains: list[_Chain], options: list[int]) -> list[_Chain]:
+        """The cheapest way to go on to each of the options that can be reached."""
         rank = self._layout.rank
-        so_far, chain = min(
-            (so_far * _EARLINESS + self._finder.weight(int(rank[chain[-1]]), int(rank[vertex])), chain)
-            for so_far, chain in chains
-        )
-        return so_far, [*chain, vertex]
+        weights = self._finder.weights(rank[[chain[-1] for _, chain in chains]], rank[options])
+        weights += [[so_far * _EARLINESS] for so_far, _ in chains]
+        best = zip(options, weights.argmin(axis=0).tolist(), weights.min(axis=0).tolist(), strict=True)
+        return [(least, [*chains[index][1], vertex]) for vertex, index, least in best if least < np.inf]

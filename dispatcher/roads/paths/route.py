@@ -1,5 +1,6 @@
 """One-to-one paths in a customized hierarchy, down to their edges."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,41 +9,80 @@ from dispatcher.arrays import Floats, Ints
 from dispatcher.compiled import kernel
 from dispatcher.roads.paths.customization import Climb
 
+_DONE, _NO_PATH, _NO_ROOM = range(3)
 
-class Trail(NamedTuple):
+
+class _Trail(NamedTuple):
     """Working space for a climb from one end, by rank. `weight` is infinite between searches."""
 
     weight: Floats
     lower: Ints
     shortcut: Ints
 
-    @classmethod
-    def blank(cls, size: int) -> "Trail":
-        return cls(np.full(size, np.inf), np.empty(size, np.int32), np.empty(size, np.int32))
 
+class Finder:
+    """It has one working space, so it serves one thread at a time."""
 
-class Finder(NamedTuple):
-    parent: Ints
-    up: Climb
-    down: Climb
-    halves: Ints
-    forward: Trail
-    backward: Trail
-    path: Ints  # room for the longest path
+    def __init__(self, parent: Ints, up: Climb, down: Climb, halves: Ints) -> None:
+        size = len(parent)
+        forward, backward = (
+            _Trail(np.full(size, np.inf), np.empty_like(parent), np.empty_like(parent)) for _ in range(2)
+        )
+        self._searches = parent, up, down, forward, backward
+        self._halves, self._edges = halves, np.empty(4 * size, np.int32)
 
-    def weight(self, source: int, target: int) -> float:
-        return _meet(self.parent, self.up, self.down, self.forward, self.backward, source, target)[0]
+    def weights(self, sources: Ints, targets: Ints) -> Floats:
+        """The least weight from each source to each target."""
+        weights = np.empty((len(sources), len(targets)))
+        _weigh(*self._searches, sources, targets, weights)
+        return weights
 
-    def edges(self, source: int, target: int) -> Ints | None:
-        _, top = _meet(self.parent, self.up, self.down, self.forward, self.backward, source, target)
-        if top < 0:
+    def legs(self, ranks: Ints) -> list[Ints] | None:
+        """The edges from each rank to the next."""
+        offsets = np.zeros(len(ranks), np.int32)
+        while (outcome := _trace(*self._searches, self._halves, ranks, self._edges, offsets)) == _NO_ROOM:
+            self._edges = np.empty(2 * len(self._edges), np.int32)
+        if outcome == _NO_PATH:
             return None
-        return self.path[: _unpack(self.halves, self.forward, self.backward, source, top, target, self.path)].copy()
+        edges = self._edges[: offsets[-1]].copy()
+        return [edges[start:end] for start, end in pairwise(offsets.tolist())]
+
+
+@kernel
+def _weigh(
+    parent: Ints, up: Climb, down: Climb, forward: _Trail, backward: _Trail, sources: Ints, targets: Ints, out: Floats
+) -> None:
+    for row, source in enumerate(sources):
+        for column, target in enumerate(targets):
+            out[row, column] = _meet(parent, up, down, forward, backward, source, target)[0]
+
+
+@kernel
+def _trace(
+    parent: Ints,
+    up: Climb,
+    down: Climb,
+    forward: _Trail,
+    backward: _Trail,
+    halves: Ints,
+    ranks: Ints,
+    edges: Ints,
+    offsets: Ints,
+) -> int:
+    for leg in range(len(ranks) - 1):
+        if len(edges) - offsets[leg] <= len(parent):  # no cheapest path has more edges than there are ranks
+            return _NO_ROOM
+        top = _meet(parent, up, down, forward, backward, ranks[leg], ranks[leg + 1])[1]
+        if top < 0:
+            return _NO_PATH
+        count = _unpack(halves, forward, backward, ranks[leg], top, ranks[leg + 1], edges[offsets[leg] :])
+        offsets[leg + 1] = offsets[leg] + count
+    return _DONE
 
 
 @kernel
 def _meet(
-    parent: Ints, up: Climb, down: Climb, forward: Trail, backward: Trail, source: int, target: int
+    parent: Ints, up: Climb, down: Climb, forward: _Trail, backward: _Trail, source: int, target: int
 ) -> tuple[float, int]:
     """The least weight and the highest rank of its path, or infinity and -1."""
     least, top = np.inf, -1
@@ -61,7 +101,7 @@ def _meet(
 
 
 @kernel
-def _leave(climb: Climb, trail: Trail, rank: int, bound: float) -> None:
+def _leave(climb: Climb, trail: _Trail, rank: int, bound: float) -> None:
     so_far = trail.weight[rank]
     trail.weight[rank] = np.inf
     if so_far < bound:
@@ -73,7 +113,7 @@ def _leave(climb: Climb, trail: Trail, rank: int, bound: float) -> None:
 
 
 @kernel
-def _unpack(halves: Ints, forward: Trail, backward: Trail, source: int, top: int, target: int, path: Ints) -> int:
+def _unpack(halves: Ints, forward: _Trail, backward: _Trail, source: int, top: int, target: int, path: Ints) -> int:
     """Write the edges to the start of `path`, whose end serves as the stack of shortcuts, and return their number."""
     count, stack = 0, len(path)
     rank = top

@@ -1,4 +1,4 @@
-"""Many-to-many paths: climb from each source, then sweep down towards the targets for a block of sources at once."""
+"""Many-to-many paths: for a block of sources at once, sweep up from them and then down towards the targets."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from dispatcher.arrays import Flags, Floats, Floats32, Ints
 from dispatcher.compiled import kernel
-from dispatcher.roads.paths.customization import COST, LENGTH, TIME, TOTALS, Climb
+from dispatcher.roads.paths.customization import TOTALS, Climb
 
-_LANES = 32
+_LANES = 64
 
 
 class Ends(NamedTuple):
@@ -18,41 +18,44 @@ class Ends(NamedTuple):
     node: Ints
     position: Ints  # row or column
 
-    def select(self, which: Flags | Ints) -> "Ends":
+    def select(self, which: Flags | slice) -> "Ends":
         return Ends(self.rank[which], self.node[which], self.position[which])
 
 
 class _Labels(NamedTuple):
-    """The best path so far to each slot from each source of the block."""
+    """The best paths so far. Each rank in play has a slot, and each source of the block a lane."""
 
-    slot_of: Ints  # by rank
-    weight: Floats
-    totals: Floats32
+    slot_of: Ints
+    weight: Floats  # by slot and lane
+    totals: Floats32  # by slot, total and lane
 
 
-def fill_table(parent: Ints, up: Climb, down: Climb, sources: Ends, targets: Ends, table: Floats32) -> None:
+def fill_table(up: Climb, down: Climb, sources: Ends, targets: Ends, table: Floats32) -> None:
     """Write cost, time and length to `table[:, source position, target position]`."""
     if not len(sources.rank) or not len(targets.rank):
         return
-    is_swept, is_climbed = _above(down, targets.rank, len(parent)), _above(up, sources.rank, len(parent))
-    slot_of = np.cumsum(is_swept | is_climbed, dtype=np.int32)  # ranks of neither kind never need their own
-    slot_of[~(is_swept | is_climbed)] = 0
-    shape = (int(slot_of.max()) + 1, _LANES)
-    labels = _Labels(slot_of, np.empty(shape), np.zeros((*shape, TOTALS), np.float32))
-    swept = np.flatnonzero(is_swept)[::-1].astype(np.int32)
+    above_sources, above_targets = _above(up, sources.rank), _above(down, targets.rank)
+    in_play = np.union1d(above_sources, above_targets)
+    slot_of = np.empty(len(up.first), np.int32)
+    slot_of[in_play] = np.arange(len(in_play))
+    labels = _Labels(slot_of, np.empty((len(in_play), _LANES)), np.zeros((len(in_play), TOTALS, _LANES), np.float32))
+    downwards = above_targets[::-1].copy()
     for start in range(0, len(sources.rank), _LANES):
-        block = Ends(*(column[start : start + _LANES] for column in sources))
+        block = sources.select(slice(start, start + _LANES))
+        slots, lanes = slot_of[block.rank], np.arange(len(block.rank))
         labels.weight.fill(np.inf)
-        _climb(parent, up, block.rank, labels)
-        _sweep(down, swept, labels)
+        labels.weight[slots, lanes] = labels.totals[slots, :, lanes] = 0.0
+        _sweep(up, _above(up, block.rank), labels, True)
+        _sweep(down, downwards, labels, False)
         _write(block, targets, labels, table)
 
 
-def _above(climb: Climb, ranks: Ints, size: int) -> Flags:
-    is_marked = np.zeros(size, np.bool_)
+def _above(climb: Climb, ranks: Ints) -> Ints:
+    """These ranks and all that their shortcuts climb to, ascending."""
+    is_marked = np.zeros(len(climb.first) - 1, np.bool_)
     is_marked[ranks] = True
     _mark_higher(climb, is_marked)
-    return is_marked
+    return np.flatnonzero(is_marked).astype(np.int32)
 
 
 @kernel
@@ -64,59 +67,34 @@ def _mark_higher(climb: Climb, is_marked: Flags) -> None:
 
 
 @kernel
-def _climb(parent: Ints, up: Climb, sources: Ints, labels: _Labels) -> None:
+def _sweep(climb: Climb, ranks: Ints, labels: _Labels, leads_up: bool) -> None:
     slot_of, weight, totals = labels
-    for lane in range(len(sources)):
-        rank = sources[lane]
-        weight[slot_of[rank], lane] = 0.0
-        for column in range(TOTALS):
-            totals[slot_of[rank], lane, column] = 0.0
-        while rank >= 0:
-            slot = slot_of[rank]
-            so_far = weight[slot, lane]
-            if so_far < np.inf:
-                for index in range(up.first[rank], up.first[rank + 1]):
-                    higher = slot_of[up.higher[index]]
-                    if so_far + up.weight[index] < weight[higher, lane]:
-                        weight[higher, lane] = so_far + up.weight[index]
-                        for column in range(TOTALS):
-                            totals[higher, lane, column] = totals[slot, lane, column] + up.totals[index, column]
-            rank = parent[rank]
-
-
-@kernel
-def _sweep(down: Climb, swept: Ints, labels: _Labels) -> None:
-    slot_of, weight, totals = labels
-    best, via = np.empty(_LANES), np.empty(_LANES, np.int64)
-    for rank in swept:
-        slot = slot_of[rank]
-        for lane in range(_LANES):
-            best[lane], via[lane] = weight[slot, lane], -1
-        # Only weights are compared, without a branch, so that this compiles to vector instructions.
-        for index in range(down.first[rank], down.first[rank + 1]):
-            higher, step = slot_of[down.higher[index]], down.weight[index]
-            for lane in range(len(best)):
-                offer = weight[higher, lane] + step
-                via[lane] = index if offer < best[lane] else via[lane]
-                best[lane] = offer if offer < best[lane] else best[lane]
-        for lane in range(_LANES):
-            weight[slot, lane] = best[lane]
-            if via[lane] >= 0:
-                index = via[lane]
-                higher = slot_of[down.higher[index]]
-                for column in range(TOTALS):
-                    totals[slot, lane, column] = totals[higher, lane, column] + down.totals[index, column]
+    is_better = np.empty(weight.shape[1], np.bool_)
+    for rank in ranks:
+        for index in range(climb.first[rank], climb.first[rank + 1]):
+            lower, higher = slot_of[rank], slot_of[climb.higher[index]]
+            tail, head = (lower, higher) if leads_up else (higher, lower)
+            # The loops over lanes have no branches, so they compile to vector instructions.
+            step = climb.weight[index]
+            for lane in range(len(is_better)):
+                offer, best = weight[tail, lane] + step, weight[head, lane]
+                is_better[lane] = offer < best
+                weight[head, lane] = offer if offer < best else best
+            for total in range(TOTALS):
+                more = climb.totals[index, total]
+                for lane in range(len(is_better)):
+                    offered, kept = totals[tail, total, lane] + more, totals[head, total, lane]
+                    totals[head, total, lane] = offered if is_better[lane] else kept
 
 
 @kernel
 def _write(sources: Ends, targets: Ends, labels: _Labels, table: Floats32) -> None:
     slot_of, weight, totals = labels
-    for lane in range(len(sources.rank)):
-        row = sources.position[lane]
-        for target in range(len(targets.rank)):
-            slot, column = slot_of[targets.rank[target]], targets.position[target]
-            for total in (COST, TIME, LENGTH):
-                if targets.node[target] == sources.node[lane]:
-                    table[total, row, column] = 0.0
-                else:
-                    table[total, row, column] = totals[slot, lane, total] if weight[slot, lane] < np.inf else np.inf
+    for first in range(0, len(targets.rank), 16):  # a tile of targets stays in the cache for all lanes
+        for lane in range(len(sources.rank)):
+            row = sources.position[lane]
+            for target in range(first, min(first + 16, len(targets.rank))):
+                slot, column = slot_of[targets.rank[target]], targets.position[target]
+                is_there, is_reached = targets.node[target] == sources.node[lane], weight[slot, lane] < np.inf
+                for total in range(TOTALS):
+                    table[total, row, column] = 0.0 if is_there else totals[slot, total, lane] if is_reached else np.inf

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dispatcher.arrays import Ints
+from dispatcher.arrays import Flags, Floats, Ints
 from dispatcher.messages.config import UTurns
 from dispatcher.roads.connectivity import adjacency, can_reach, components, cores
 from dispatcher.roads.network import RoadNetwork
 
-Run = tuple[int, ...]
+Run = tuple[int, ...]  # edges; ~edge stands for a U-turn that is allowed when there is no other way on
 Bans = frozenset[Run]
 _NO_BANS: Bans = frozenset()
 
@@ -36,17 +36,28 @@ class TurnGraph:
 
         self._extra: list[tuple[int, Bans]] = []
         self._extra_index: dict[tuple[int, Bans], int] = {}
-        self.tail, self.head, self.edge = self._arcs(network, exits)
+        self.tail, self.head, self.edge, is_u_turn = self._arcs(network, exits)
         self.node_of = np.array([*range(self.node_count), *(node for node, _ in self._extra)], np.int32)
         self.size = len(self.node_of)
         self.first_arc = np.searchsorted(self.tail, np.arange(self.size + 1)).astype(np.int32)
 
-        self.strong = components(self.size, self.tail, self.head, "strong")
-        is_core = cores(self.strong, components(self.size, self.tail, self.head, "weak"))
-        self.is_trap = ~can_reach(is_core, self.tail, self.head)
+        self._u_turns = np.flatnonzero(is_u_turn)
+        self._ways_on = np.flatnonzero(~is_u_turn & _leads_on(network)[self.edge] & (self.tail >= self.node_count))
+        self.is_open = np.isfinite(self.arc_weights(np.zeros(len(network.tail))))  # while no road is closed
+        tail, head = self.tail[self.is_open], self.head[self.is_open]
+        self.strong = components(self.size, tail, head, "strong")
+        self.is_trap = ~can_reach(cores(self.strong, components(self.size, tail, head, "weak")), tail, head)
         # The vertices of node n are at_node[first_at_node[n]:first_at_node[n + 1]].
         self.at_node = np.argsort(self.node_of, kind="stable").astype(np.int32)
         self.first_at_node = np.concatenate([[0], np.cumsum(np.bincount(self.node_of))]).astype(np.int32)
+
+    def arc_weights(self, weight: Floats) -> Floats:
+        """From the weights of the edges. A closure that makes a dead end also allows the U-turn before it."""
+        arc_weight = weight[self.edge]
+        has_way_on = np.zeros(self.size, np.bool_)
+        has_way_on[self.tail[self._ways_on[np.isfinite(arc_weight[self._ways_on])]]] = True
+        arc_weight[self._u_turns[has_way_on[self.tail[self._u_turns]]]] = np.inf
+        return arc_weight
 
     def vertices_at(self, node: int) -> Ints:
         return self.at_node[self.first_at_node[node] : self.first_at_node[node + 1]]
@@ -83,20 +94,21 @@ class TurnGraph:
             self._extra.append((node, bans))
         return vertex
 
-    def _arcs(self, network: RoadNetwork, exits: list[list[int]]) -> tuple[Ints, Ints, Ints]:
+    def _arcs(self, network: RoadNetwork, exits: list[list[int]]) -> tuple[Ints, Ints, Ints, Flags]:
+        """Each arc's tail, head and edge, and whether it is a U-turn of last resort."""
         heads = network.head.copy()
         for edge in self._bans_after_edge:
             heads[edge] = self._enter(_NO_BANS, edge)
-        plain = np.column_stack([network.tail, heads, np.arange(len(heads))])
+        plain = np.column_stack([network.tail, heads, np.arange(len(heads)), np.zeros_like(heads)])
         restricted = [
-            (vertex, self._enter(bans, edge), edge)
+            (vertex, self._enter(bans, edge), edge, (~edge,) in bans)
             for vertex, (node, bans) in enumerate(self._extra, self.node_count)  # grows as it is read
             for edge in exits[node]
             if (edge,) not in bans
         ]
-        arcs = np.vstack([plain[np.argsort(network.tail, kind="stable")], np.reshape(restricted, (-1, 3))])
-        tail, head, edges = np.ascontiguousarray(arcs.T, np.int32)
-        return tail, head, edges
+        arcs = np.vstack([plain[np.argsort(network.tail, kind="stable")], np.reshape(restricted, (-1, 4))])
+        tail, head, edges, is_u_turn = np.ascontiguousarray(arcs.T, np.int32)
+        return tail, head, edges, is_u_turn > 0
 
 
 def _exits(network: RoadNetwork) -> list[list[int]]:
@@ -106,19 +118,19 @@ def _exits(network: RoadNetwork) -> list[list[int]]:
     return exits
 
 
+def _leads_on(network: RoadNetwork) -> Flags:
+    """A loop is no way on, and neither is a road from which none leads back."""
+    strong = components(len(network.node_ids), network.tail, network.head, "strong")
+    leads_on: Flags = (network.tail != network.head) & (strong[network.tail] == strong[network.head])
+    return leads_on
+
+
 def _u_turns(network: RoadNetwork, exits: list[list[int]], *, everywhere: bool) -> Iterator[Run]:
-    """The U-turns in mid-street, or else all of them, except where there is no other way on."""
-    size, is_street = len(network.node_ids), network.tail != network.head
-    streets = adjacency(size, network.tail[is_street], network.head[is_street])
-    is_mid_street = np.diff((streets + streets.T).indptr) == 2
-    strong = components(size, network.tail, network.head, "strong").tolist()
-    forbidden, tail, head = set(network.forbidden_turns), network.tail.tolist(), network.head.tolist()
-    for edge in np.flatnonzero(is_street & (everywhere | is_mid_street[network.head])).tolist():
-        origin, node = tail[edge], head[edge]
-        back = [out for out in exits[node] if head[out] == origin]
-        # A road that leaves the map for good is no way on.
-        if back and any(
-            head[out] not in (origin, node) and strong[head[out]] == strong[node] and (edge, out) not in forbidden
-            for out in exits[node]
-        ):
-            yield from ((edge, out) for out in back)
+    """The U-turns in mid-street, or else all of them."""
+    is_street = network.tail != network.head
+    streets = adjacency(len(network.node_ids), network.tail[is_street], network.head[is_street])
+    neighbours = np.diff((streets + streets.T).indptr)
+    is_banned = neighbours >= 2 if everywhere else neighbours == 2
+    tail, head = network.tail.tolist(), network.head.tolist()
+    for edge in np.flatnonzero(is_street & is_banned[network.head]).tolist():
+        yield from ((edge, ~back) for back in exits[head[edge]] if head[back] == tail[edge])
