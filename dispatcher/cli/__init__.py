@@ -6,6 +6,8 @@ from typing import NoReturn
 
 import click
 
+from dispatcher.cli.init import init
+from dispatcher.cli.network import network
 from dispatcher.cli.plan import plan
 from dispatcher.cli.replay import replay
 from dispatcher.cli.terminal import printable
@@ -16,7 +18,8 @@ _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[plan, replay], context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+    commands=[init, network, plan, replay],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="dispatcher")
 def commands() -> None:
