@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -42,7 +43,7 @@ def load_config(path: Path) -> Config:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text = unicodedata.normalize("NFC", read_text(path))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -95,7 +96,14 @@ def _with_absolute_paths(model: _Model, folder: Path) -> _Model:
     changes: dict[str, object] = {}
     for name, value in model:
         if isinstance(value, Path):
-            changes[name] = Path(os.path.realpath(folder / os.path.expanduser(value)))  # noqa: PTH111
+            changes[name] = _absolute(value, folder)
         elif isinstance(value, BaseModel):
             changes[name] = _with_absolute_paths(value, folder)
     return model.model_copy(update=changes)
+
+
+def _absolute(path: Path, folder: Path) -> Path:
+    try:
+        return (folder / path.expanduser()).resolve()
+    except (OSError, RuntimeError, ValueError):  # opening it will say what is wrong
+        return folder / path

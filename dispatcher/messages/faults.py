@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 Location = tuple[int | str, ...]
 
+NOT_TEXT = "should be text or a whole number"
 _SHOWN_CHARACTERS = 80
 _IN_PLAIN_WORDS = {
     "missing": "is required",
@@ -15,7 +16,9 @@ _IN_PLAIN_WORDS = {
     "list_type": "should be a list",
     "model_type": "should hold keys and values",
     "dict_type": "should hold keys and values",
-    "string_type": "should be text",
+    "string_type": NOT_TEXT,
+    "float_type": "should be a number, with no quotes",
+    "int_type": "should be a whole number, with no quotes",
     "path_type": "should be a path in quotes",
 }
 
@@ -62,20 +65,21 @@ def first_fault(error: ValidationError, model: type[BaseModel]) -> Fault:
     fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
     location = fault["loc"]
     if fault["type"] == "extra_forbidden":
-        return Fault("unknown_field", location, f"unknown key; did you mean `{_nearest_key(model, location)}`?")
+        return Fault("unknown_field", location, f"unknown key; {_advice(model, location)}")
     text = fault["msg"].removeprefix("Value error, ").removeprefix("Input ").replace(" after validation", "")
     cause = _IN_PLAIN_WORDS.get(fault["type"], text.replace("Tuple should", "should").replace("String sh", "sh"))
     return Fault("missing_field" if fault["type"] == "missing" else "invalid_value", location, cause)
 
 
-def _nearest_key(model: type[BaseModel], location: Location) -> str:
+def _advice(model: type[BaseModel], location: Location) -> str:
     *section, key = (part for part in location if isinstance(part, str))
     paths = list(key_paths(model))
     siblings = [path[-1] for path in paths if list(path[:-1]) == section]
     misplaced = [path for path in paths if path[-1] == key]
     if misplaced and not looks_like(key, siblings):
-        return ".".join(misplaced[0])
-    return nearest(key, siblings or [path[-1] for path in paths])
+        meant = ".".join(misplaced[0])
+        return f"`{key}` belongs at the top level" if meant == key else f"did you mean `{meant}`?"
+    return f"did you mean `{nearest(key, siblings or [path[-1] for path in paths])}`?"
 
 
 def key_paths(annotation: Any) -> Iterator[tuple[str, ...]]:

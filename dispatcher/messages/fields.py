@@ -22,8 +22,8 @@ Id = Annotated[
 Amount = Annotated[float, Field(ge=0, le=1e9, allow_inf_nan=False, strict=True)]
 Positive = Annotated[float, Field(gt=0, le=1e9, allow_inf_nan=False, strict=True)]
 Duration = Annotated[float, Field(ge=0, le=7 * 86_400, allow_inf_nan=False, strict=True)]
-Latitude = Annotated[float, Field(ge=-90, le=90, strict=True)]
-Longitude = Annotated[float, Field(ge=-180, le=180, strict=True)]
+Latitude = Annotated[float, Field(ge=-90, le=90, allow_inf_nan=False, strict=True)]
+Longitude = Annotated[float, Field(ge=-180, le=180, allow_inf_nan=False, strict=True)]
 
 
 class Closed(BaseModel):
@@ -34,6 +34,8 @@ class Closed(BaseModel):
 
 class Place(Closed):
     """A node of the map, or coordinates that are snapped to one. The node wins if both are given."""
+
+    model_config = ConfigDict(json_schema_extra={"anyOf": [{"required": ["node"]}, {"required": ["lat", "lon"]}]})
 
     node: Id | None = None
     lat: Latitude | None = None

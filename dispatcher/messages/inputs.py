@@ -2,17 +2,28 @@
 
 from typing import Annotated, Any, Literal, NotRequired, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator, with_config
+from pydantic_core import PydanticUseDefault
 from typing_extensions import TypedDict
 
 from dispatcher.messages.fields import Amount, Closed, Duration, Id, Latitude, Longitude, Place
 from dispatcher.messages.times import Time
 
 
+def _default_if_null(value: object) -> object:
+    if value is None:
+        raise PydanticUseDefault
+    return value
+
+
+# Many serialisers write null for a field that was not set.
+_NULL_IS_ABSENT = BeforeValidator(_default_if_null)
+
+
 class Visit(Place):
     """A place to serve. All three times bound the start of service."""
 
-    service_s: Duration = 0.0
+    service_s: Annotated[Duration, _NULL_IS_ABSENT] = 0.0
     earliest: Time | None = None
     due: Time | None = None
     latest: Time | None = None
@@ -32,11 +43,11 @@ class RequestCreated(Closed):
     at: Time
     dropoff: Visit
     pickup: Visit | None = None
-    demand: Annotated[tuple[Amount, ...], Field(max_length=64)] = ()
+    demand: Annotated[tuple[Amount, ...], Field(max_length=64), _NULL_IS_ABSENT] = ()
     zone: Id | None = None
     late_per_hour: Amount | None = None
-    skills: Annotated[tuple[Id, ...], Field(max_length=64)] = ()
-    priority: Annotated[float, Field(allow_inf_nan=False, strict=True)] = 0.0
+    skills: Annotated[tuple[Id, ...], Field(max_length=64), _NULL_IS_ABSENT] = ()
+    priority: Annotated[float, Field(allow_inf_nan=False, strict=True), _NULL_IS_ABSENT] = 0.0
     meta: Any = None
 
 
@@ -52,7 +63,7 @@ class RequestCancelled(_Open):
     at: Time
 
 
-_Key = Annotated[int, Field(ge=0, lt=2**31)]
+_Key = Annotated[int, Field(ge=0, lt=2**31), BeforeValidator(lambda key: 0 if key is None else key)]
 
 # Rows are dictionaries because a message holds thousands, and because `from` is a keyword.
 EdgeRow = TypedDict("EdgeRow", {"from": Id, "to": Id, "key": NotRequired[_Key]})
@@ -64,6 +75,7 @@ class LoadRow(EdgeRow):
     vehicles: Amount
 
 
+@with_config(ConfigDict(json_schema_extra={"anyOf": [{"required": ["vehicles"]}, {"required": ["speed_kmh"]}]}))
 class CountRow(EdgeRow):
     """The number of vehicles on one edge, or the speed observed there."""
 
@@ -76,7 +88,7 @@ class TrafficCounts(_Open):
 
     type: Literal["traffic.counts"]
     at: Time
-    edges: list[CountRow]
+    edges: Annotated[list[CountRow], Field(fail_fast=True)]
 
     @model_validator(mode="after")
     def _rows_say_something(self) -> Self:
@@ -92,7 +104,7 @@ class RouteLoad(_Open):
     type: Literal["route.load"]
     component: Id
     at: Time
-    edges: list[LoadRow]
+    edges: Annotated[list[LoadRow], Field(fail_fast=True)]
     zone: Id | None = None
     valid_until: Time | None = None
 
@@ -102,7 +114,7 @@ class RoadChange(_Open):
 
     type: Literal["road.closed", "road.opened"]
     at: Time
-    edges: list[EdgeRow]
+    edges: Annotated[list[EdgeRow], Field(fail_fast=True)]
 
 
 class VehicleState(_Open):
@@ -116,7 +128,7 @@ class VehicleState(_Open):
     lon: Longitude | None = None
     revision: Annotated[int, Field(ge=0, lt=2**53)] | None = None
     aboard: tuple[Id, ...] | None = None
-    done: tuple[Id, ...] = ()
+    done: Annotated[tuple[Id, ...], _NULL_IS_ABSENT] = ()
     status: Literal["active", "out_of_service"] | None = None
 
     @model_validator(mode="after")

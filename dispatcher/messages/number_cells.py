@@ -39,12 +39,11 @@ def read_number(text: str, mark: str | None) -> float:
     return number
 
 
-def read_degrees(text: str, hemispheres: str) -> float:
-    """A coordinate, which never has thousands. `hemispheres` is NS or EW."""
+def read_degrees(text: str, positive: str, negative: str) -> float:
+    """A coordinate, which never has thousands. The hemispheres are N and S, or E and W."""
     digits = text.replace("\u2212", "-").replace(",", ".")
     if _PLAIN.fullmatch(digits):
         return float(digits)
-    positive, negative = hemispheres
     parts = re.fullmatch(rf"([-+{positive}{negative}]?)\s*(.*?)\s*([{positive}{negative}]?)", digits.upper())
     angle = _DEGREES.fullmatch(parts[2]) if parts and not (parts[1] and parts[3]) else None
     if parts is None or angle is None:

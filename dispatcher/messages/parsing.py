@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args
 import orjson
 from pydantic import TypeAdapter, ValidationError
 
-from dispatcher.messages.faults import Fault, first_fault, nearest, shorten
+from dispatcher.messages.faults import NOT_TEXT, Fault, first_fault, nearest, shorten
 from dispatcher.messages.fields import Id
 from dispatcher.messages.inputs import Event, TrafficEvent
 from dispatcher.messages.outputs import Reason
@@ -58,7 +58,7 @@ def _read(raw: bytes) -> Event | Refusal:
     except orjson.JSONDecodeError as error:
         return _refuse_malformed(raw, error)
     # orjson reads a whole number beyond 64 bits as a float, which is no id.
-    if isinstance(content, Refusal) and content.code == "invalid_value" and (exact := _load_leniently(raw)):
+    if isinstance(content, Refusal) and content.detail.endswith(NOT_TEXT) and (exact := _load_leniently(raw)):
         return _validate(exact, raw)
     return content
 
@@ -104,8 +104,8 @@ def _load_leniently(raw: bytes) -> Any:
         return None
 
 
-def _whole_number(digits: str) -> float:
-    return int(digits) if len(digits) < 300 else float("inf")
+def _whole_number(digits: str) -> int | str:
+    return int(digits) if len(digits) < 19 else digits
 
 
 def _too_large(raw: bytes, limit: int) -> Fault:

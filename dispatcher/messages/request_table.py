@@ -48,7 +48,8 @@ COLUMNS = {
 }
 _TIMES = ("at", "earliest", "due", "latest")
 _NUMBERS = ("demand", "priority", "late_per_hour", "service_s", "service_min")
-_NOTHING = {"n/a", "na", "nan", "nat", "null", "none", "-", "\\n"}
+_NULL = ("", "NULL", "\\N")  # as databases export it
+_NO_TIME = ("n/a", "na", "nat", "null", "none", "-")
 
 
 def read_requests(path: Path, text: str, timezone: ZoneInfo) -> list[Received]:
@@ -93,7 +94,8 @@ class _RowReader:
         document: dict[str, Any] = {"type": "request.created"}
         faults = [Fault("invalid_value", (), row.fault)] if row.fault else []
         for column in COLUMNS:
-            if column in row.cells and (column == "id" or row.cells[column].lower() not in _NOTHING):
+            text = row.cells.get(column, "")
+            if text not in _NULL and not (column.removeprefix("pickup_") in _TIMES and text.lower() in _NO_TIME):
                 faults += self._fill(document, row, column)
         document.setdefault("dropoff", {})
         if notes := {name: cell for name, cell in row.cells.items() if name and name not in COLUMNS}:
@@ -126,7 +128,7 @@ class _RowReader:
         if kind in _TIMES:
             return self._time(text, row.cells.get("at") if kind != "at" else None).isoformat()
         if kind in ("lat", "lon"):
-            return read_degrees(text, "NS" if kind == "lat" else "EW")
+            return read_degrees(text, "N", "S") if kind == "lat" else read_degrees(text, "E", "W")
         if kind == "skills":
             return [skill for part in re.split("[,;|]", text.strip("[]")) if (skill := part.strip(" '\""))]
         if kind == "demand" and text.startswith("["):

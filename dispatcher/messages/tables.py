@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -43,7 +44,7 @@ class Table:
     def decimal_mark(self, name: str, numeric_columns: Iterable[str]) -> str | None:
         """The mark that this column shows, or else the others; None if that cannot be told."""
         others = (cell for other in numeric_columns for cell in self.column(other))
-        usual = "." if self.delimiter == "," else None
+        usual = "." if self.delimiter == "," and "," not in "".join(self.column(name)) else None
         return decimal_mark(self.column(name)) or decimal_mark(others) or usual
 
     def id_in(self, row: Row, name: str) -> str:
@@ -66,7 +67,7 @@ def plain_name(heading: str) -> str:
 def read_table(path: Path, text: str, known: Mapping[str, Sequence[str]], required: Sequence[str]) -> Table:
     """Find the header and the delimiter. `known` gives each column's synonyms."""
     spellings = {plain_name(word): name for name, synonyms in known.items() for word in (name, *synonyms)}
-    lines = io.StringIO(text).readlines()
+    lines = io.StringIO(unicodedata.normalize("NFC", text)).readlines()
     start, delimiter, headings = _find_header(lines, spellings, required)
     columns = _name_columns(path, headings, spellings)
     if missing := [name for name in required if name not in columns]:

@@ -29,7 +29,7 @@ _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # What other code pages look like when they are read as Windows-1252.
 _NOT_WESTERN = re.compile(
     r"Ã\W|[^\x00-\x7fÀ-ÏÑ-Üßà-ïñ-üœ\xa0€£°²³·«»©®§µºª¿¡\u2013\u2014\u2018\u2019“”„…•]"
-    r"|[À-ÿ]{3}|[a-z][À-ÖØ-Ü]|[a-z][£³¿¡„…•§][a-z]|[£³][^\W\d]|(?<![^\W\d])[À-ÿ]{2}(?![^\W\d])"
+    r"|[À-ÿ]{3}|[a-z][À-ÖØ-Ü]|[A-Za-z][£³¿¡„“”…•§][a-z]|ø[à-ü]|[£³][^\W\d]|(?<![^\W\d])[À-ÿ]{2}(?![^\W\d])"
 )
 
 
@@ -66,7 +66,7 @@ def read_text(path: Path) -> str:
 def decode(data: bytes, path: Path) -> str:
     """Read UTF-8, or Windows-1252 with a warning where that gives Western European text."""
     if b"\0" in data:
-        raise InputError(f"{path}: this is not a text file")
+        raise InputError(f"{path}: this is not a text file; byte {data.index(0)} is zero")
     try:
         return data.decode()
     except UnicodeDecodeError as error:

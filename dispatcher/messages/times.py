@@ -19,7 +19,7 @@ def parse_time(value: object) -> float:
     else:
         raise ValueError("a time is RFC 3339 text with an offset, or Unix seconds or milliseconds")
     if not _FIRST_S <= seconds <= _LAST_S:
-        raise ValueError(f"{value!r} is not a date and time between the years 2000 and 2100; numbers are Unix time")
+        raise ValueError(f"{value!r:.40} is not a date and time between the years 2000 and 2100; numbers are Unix time")
     return float(seconds)
 
 
@@ -29,7 +29,7 @@ def _from_text(text: str) -> float:
     except ValueError:
         raise ValueError(f"{text[:40]!r} is not an RFC 3339 time such as 2026-03-10T08:00:00-04:00") from None
     if moment.tzinfo is None:
-        raise ValueError(f"{text!r} has no offset from UTC; add one, such as Z or -04:00")
+        raise ValueError(f"{text[:40]!r} has no offset from UTC; add one, such as Z or -04:00")
     return moment.timestamp()
 
 

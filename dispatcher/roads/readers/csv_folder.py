@@ -14,7 +14,7 @@ from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.readers.draft import DEFAULT_KMH, Draft, Edge, Point
 from dispatcher.roads.readers.geometry import line_from_wkt, line_to_wkt
 
-_NODES, _EDGES, _TURNS, _OPTIONS = FILES = ("nodes.csv", "edges.csv", "forbidden_turns.csv", "network.toml")
+_NODES, _EDGES, _TURNS, _OPTIONS = _FILES = ("nodes.csv", "edges.csv", "forbidden_turns.csv", "network.toml")
 _NODE_COLUMNS = {"id": ("node", "node_id", "osmid"), **COORDINATE_SYNONYMS}
 _EDGE_COLUMNS = {
     "from": ("u", "source", "from_node", "from_id", "start", "origin"),
@@ -36,7 +36,7 @@ def find_files(folder: Path) -> dict[str, Path]:
     for name in (_NODES, _EDGES):
         if name not in paths:
             raise InputError(f"{folder}: no {name}; a map folder holds {_NODES} and {_EDGES}")
-    return {name: paths[name] for name in FILES if name in paths}
+    return {name: paths[name] for name in _FILES if name in paths}
 
 
 def read(files: dict[str, Path]) -> Draft:
@@ -44,9 +44,9 @@ def read(files: dict[str, Path]) -> Draft:
     nodes = _table(files[_NODES], _NODE_COLUMNS, ("id", "lat", "lon"))
     _each_row(nodes, lambda row: _add_node(draft, nodes, row))
     edges = _table(files[_EDGES], _EDGE_COLUMNS, ("from", "to", "length_m"))
-    _check_other_columns(draft, edges)
     marks = {name: edges.decimal_mark(name, _EDGE_NUMBERS) for name in _EDGE_NUMBERS}
     _each_row(edges, lambda row: _add_edge(draft, edges, row, marks))
+    _check_other_columns(draft, edges)
     if _TURNS in files:
         turns = _table(files[_TURNS], _TURN_COLUMNS, ("from", "via", "to"))
         _each_row(turns, lambda row: _add_turn(draft, row))
@@ -105,7 +105,17 @@ def _check_other_columns(draft: Draft, edges: Table) -> None:
             is_a_speed = "maxkmh" in absent and re.search("mph|speed", column.lower())
             if meant := "maxkmh" if is_a_speed else looks_like(plain_name(column), absent):
                 raise InputError(f"{edges.path}: unknown column `{shorten(column)}`; did you mean `{absent[meant]}`?")
+            if plain_name(column) == "oneway":
+                _check_two_way_rows(draft, edges, column)
             draft.dropped[f"column `{shorten(column)}` of {_EDGES}"] += 1
+
+
+def _check_two_way_rows(draft: Draft, edges: Table, column: str) -> None:
+    ends = {(tail, head) for tail, head, _ in draft.edges}
+    for row in edges.rows:
+        is_two_way = row.cells.get(column, "").lower() in ("no", "false", "0")
+        if is_two_way and (edges.id_in(row, "to"), edges.id_in(row, "from")) not in ends:
+            raise InputError(f"{edges.place(row)}: edges are directed, so a two-way road needs a row for each way")
 
 
 def _each_row(table: Table, take: Callable[[Row], None]) -> None:
@@ -121,7 +131,8 @@ def _each_row(table: Table, take: Callable[[Row], None]) -> None:
 
 
 def _add_node(draft: Draft, nodes: Table, row: Row) -> None:
-    name, lat, lon = nodes.id_in(row, "id"), read_degrees(row.cells["lat"], "NS"), read_degrees(row.cells["lon"], "EW")
+    name = nodes.id_in(row, "id")
+    lat, lon = read_degrees(row.cells["lat"], "N", "S"), read_degrees(row.cells["lon"], "E", "W")
     if abs(lat) > 90 or abs(lon) > 180:
         raise ValueError(f"{lat}, {lon} is no latitude and longitude in degrees; are they swapped or projected?")
     if draft.nodes.setdefault(name, (lat, lon)) != (lat, lon):

@@ -75,8 +75,8 @@ def _links(graph: Any, draft: Draft) -> Iterator[_Link]:
     for tail, head, id_, attributes in edges:
         edge_tags = {name: str(value) for name, value in attributes.items() if str(value) not in ("", "nan")}
         key = edge_tags.get("key", str(id_) if ids_are_keys else "")
-        for ends in [(tail, head)] if graph.is_directed() else _directions(tail, head, edge_tags, draft):
-            yield _Link(*ends, int(key) if re.fullmatch(r"\d{1,9}", key) else 0, edge_tags)
+        for start, end in [(tail, head)] if graph.is_directed() else _directions(tail, head, edge_tags, draft):
+            yield _Link(start, end, int(key) if re.fullmatch(r"\d{1,9}", key) else 0, edge_tags)
 
 
 def _directions(one: str, other: str, edge_tags: tags.Tags, draft: Draft) -> list[tuple[str, str]]:
