@@ -25,11 +25,8 @@ def place_position(network: RoadNetwork, place: Place | VehicleState) -> Positio
 
 def edge_line(network: RoadNetwork, edge: int) -> list[Position]:
     """The edge from end to end, with its bends."""
-    bends = []
-    if network.bends is not None and network.bend_offsets is not None:
-        bends = network.bends[network.bend_offsets[edge] : network.bend_offsets[edge + 1]].tolist()
     start, end = node_position(network, network.tail[edge]), node_position(network, network.head[edge])
-    return [start, *(_position(lat, lon) for lat, lon in bends), end]
+    return [start, *(_position(lat, lon) for lat, lon in network.bends_of(edge)), end]
 
 
 def edges_of(network: RoadNetwork, drive: DriveStep) -> list[int]:

@@ -29,6 +29,7 @@ class Model {
   constructor(city) {
     this.roads = new Roads(city);
     this.fleet = city.fleet.map((each) => ({ ...each, depot: each.depot && this.roads.project(each.depot) }));
+    this.zones = new Set(this.fleet.map((each) => each.zone));
     this.figures = [];
     this.now = 0;
     this.clear();
@@ -55,7 +56,8 @@ class Model {
     const traffic = this.entries.traffic.get("");
     if (traffic !== this.roads.traffic) this.roads.setTraffic(traffic);
     this.requests ??= new Map([...this.entries.status].map(([id, status]) => [id, this.request(status)]));
-    this.vehicles = new Map(this.fleet.map((each) => [each.id, this.vehicle(each)]));
+    const shown = this.fleet.filter((each) => this.zones.has(each.zone));
+    this.vehicles = new Map(shown.map((each) => [each.id, this.vehicle(each)]));
     return true;
   }
 

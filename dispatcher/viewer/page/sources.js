@@ -89,17 +89,19 @@ class Live {
     }
   }
 
-  take(model, { city, cursor, complete, entries, figures, now, speed }) {
+  take(model, { city, cursor, complete, entries, zones, figures, now, speed }) {
     if (city !== this.city.identity) return location.reload();
     if (complete) model.clear();
     for (const entry of entries) model.take(entry);
+    model.zones = new Set(zones);
     model.figures = figures;
     this.cursor = cursor;
     // An answer is always a little old. Following each one would make the vehicles twitch.
     if (speed !== this.clock.speed || Math.abs(now - this.tick()) > speed) {
       this.clock = { now, speed, readAtMs: performance.now() };
     }
-    showMode(speed === 1 ? "Live" : `Live, ${speed}× speed`);
+    if (!zones.length) showMode("Waiting for a zone", true);
+    else showMode(speed === 1 ? "Live" : `Live, ${speed}× speed`);
   }
 
   tick() {

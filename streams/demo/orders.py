@@ -1,0 +1,48 @@
+"""Made-up orders."""
+
+from random import Random
+from typing import Any
+
+from dispatcher.messages.times import format_time
+from dispatcher.online.city import City
+
+Message = dict[str, Any]
+
+_OPENING_ORDERS_PER_VEHICLE = 2
+_ORDERS_PER_VEHICLE_HOUR = 20
+_SHARE_WITH_PICKUP = 0.35
+_SERVICE_S = 20
+_DUE_AFTER_S = (300, 900)
+
+
+def order(name: str, now_s: float, due_after_s: float, dropoff: Message, pickup: Message | None = None) -> Message:
+    message = {"type": "request.created", "id": name, "at": format_time(now_s), "demand": [1]}
+    visits = {"dropoff": dropoff | {"due": format_time(now_s + due_after_s)}, "pickup": pickup}
+    return message | {kind: place | {"service_s": _SERVICE_S} for kind, place in visits.items() if place}
+
+
+class Customers:
+    """A backlog at first, then orders at random moments: parcels from the depot, and errands across town."""
+
+    def __init__(self, city: City, random: Random, id_prefix: str) -> None:
+        depot = city.depot_of(city.config.vehicles[0])
+        vehicles = sum(len(kind.names) for kind in city.config.vehicles)
+        self._addresses = [name for node, name in enumerate(city.network.node_ids) if city.graph.connected(depot, node)]
+        self._random, self._id_prefix = random, id_prefix
+        self._backlog = vehicles * _OPENING_ORDERS_PER_VEHICLE
+        self._orders_per_s = vehicles * _ORDERS_PER_VEHICLE_HOUR / 3600
+        self._next_s = 0.0
+        self._count = 0
+
+    def orders_until(self, now_s: float) -> list[Message]:
+        if now_s < self._next_s:
+            return []
+        self._next_s = now_s + self._random.expovariate(self._orders_per_s)
+        return [self._order(now_s) for _ in range(1 if self._count else self._backlog)]
+
+    def _order(self, now_s: float) -> Message:
+        self._count += 1
+        dropoff, pickup = ({"node": node} for node in self._random.choices(self._addresses, k=2))
+        is_errand = self._random.random() < _SHARE_WITH_PICKUP
+        due_after_s = self._random.uniform(*_DUE_AFTER_S)
+        return order(f"{self._id_prefix}-{self._count}", now_s, due_after_s, dropoff, pickup if is_errand else None)
