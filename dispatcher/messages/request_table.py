@@ -126,7 +126,7 @@ class _RowReader:
     def _value(self, row: Row, column: str, kind: str) -> object:
         text = row.cells[column]
         if kind in _TIMES:
-            return self._time(text, row.cells.get("at") if kind != "at" else None).isoformat()
+            return self._time(row, column).isoformat()
         if kind in ("lat", "lon"):
             return read_degrees(text, "N", "S") if kind == "lat" else read_degrees(text, "E", "W")
         if kind == "skills":
@@ -139,9 +139,10 @@ class _RowReader:
             return read_number(text, self._marks[column]) * (60 if kind == "service_min" else 1)
         return self._table.id_in(row, column)
 
-    def _time(self, text: str, ordered_at: str | None) -> datetime:
-        after = self._time(ordered_at, None) if ordered_at else None
-        return read_time(text, self._timezone, day_first=self._day_first, after=after)
+    def _time(self, row: Row, column: str) -> datetime:
+        text, is_deadline = row.cells[column], column.endswith(("due", "latest"))
+        after = self._time(row, "at") if column != "at" and "at" in row.cells else None
+        return read_time(text, self._timezone, day_first=self._day_first, is_deadline=is_deadline, after=after)
 
 
 def _columns_of(*kinds: str) -> list[str]:

@@ -80,11 +80,11 @@ def decode(data: bytes, path: Path) -> str:
 
 
 def _wide_encoding(data: bytes) -> str | None:
+    # UTF-16 shows in the zero beside each ASCII character. What looks like its mark may be just a bad first line.
+    even, odd = data[0:2000:2], data[1:2000:2]
     for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
+        if data.startswith(mark) and even.count(0) + odd.count(0) > len(even) / 10:
             return encoding
-    # With no mark, UTF-16 shows in the zero that stands beside each ASCII character.
-    even, odd = data[0:400:2], data[1:400:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None

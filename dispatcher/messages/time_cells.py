@@ -38,8 +38,11 @@ def is_day_first(cells: Iterable[str]) -> bool:
     return orders != {False}
 
 
-def read_time(text: str, zone: ZoneInfo, *, day_first: bool, after: datetime | None = None) -> datetime:
-    """A time with no offset is in `zone`. One with no date is on the day of `after`, and must not lie before it."""
+def read_time(text: str, zone: ZoneInfo, *, day_first: bool, is_deadline: bool, after: datetime | None) -> datetime:
+    """A time with no offset is in `zone`. One with no date is on the day of `after`, and must not lie before it.
+
+    A date alone means its start, but is refused as a deadline, where it might as well mean its end.
+    """
     text = " ".join(text.replace("\u2212", "-").split())
     if re.fullmatch(r"\d+([.,]\d+)?", text):
         return _from_number(float(text.replace(",", ".")))
@@ -49,8 +52,10 @@ def read_time(text: str, zone: ZoneInfo, *, day_first: bool, after: datetime | N
             return moment if moment.tzinfo else _localise(moment, zone, None)
     parts = _CLOCK.fullmatch(text)
     if parts is None:
-        _read_date(text, day_first)
-        raise ValueError(f"'{shorten(text)}' has no time of day; write it as {_EXAMPLE}")
+        day = _read_date(text, day_first)
+        if is_deadline:
+            raise ValueError(f"'{shorten(text)}' has no time of day; write it as {_EXAMPLE}")
+        return _localise(datetime.combine(day, time()), zone, None)
     if parts["day"]:
         return _on_day(_read_date(parts["day"], day_first), parts, zone)
     if after is None:

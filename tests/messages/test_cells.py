@@ -10,8 +10,8 @@ NEW_YORK = ZoneInfo("America/New_York")
 AFTERNOON = datetime.fromisoformat("2026-03-14T14:30:00-04:00")
 
 
-def time_of(text, after=None):
-    return read_time(text, NEW_YORK, day_first=is_day_first([text]), after=after)
+def time_of(text, after=None, is_deadline=True):
+    return read_time(text, NEW_YORK, day_first=is_day_first([text]), is_deadline=is_deadline, after=after)
 
 
 @pytest.mark.parametrize(
@@ -92,6 +92,10 @@ def test_a_time_of_day_falls_on_the_day_of_the_order():
     assert time_of("24:00", after=AFTERNOON).isoformat() == "2026-03-15T00:00:00-04:00"
     with pytest.raises(ValueError, match="ambiguous"):
         time_of("9:00", after=AFTERNOON)
+
+
+def test_a_date_alone_is_its_start_unless_it_is_a_deadline():
+    assert time_of("14 Mar 2026", is_deadline=False).isoformat() == "2026-03-14T00:00:00-04:00"
 
 
 def test_one_date_settles_the_order_for_all():

@@ -81,9 +81,9 @@ def test_each_way_of_saving_gives_the_same_requests(read, content):
 
 
 def test_a_bad_line_is_refused_and_the_others_go_on(read, tmp_path):
-    events = read(b'oops\n\n{"id": "\xff"}\n' + LINES, "events.jsonl")
+    events = read(b'\xff\xfe\0oops\n\n{"id": "\xff"}\n' + LINES, "events.jsonl")
     assert [(received.source, received.content.code) for received in events[:2]] == [
-        (f"{tmp_path / 'events.jsonl'}, line 1", "invalid_json"),
+        (f"{tmp_path / 'events.jsonl'}, line 1", "invalid_utf8"),
         (f"{tmp_path / 'events.jsonl'}, line 3", "invalid_utf8"),
     ]
     assert [received.content for received in events[2:]] == EXPECTED

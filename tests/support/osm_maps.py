@@ -27,3 +27,10 @@ def osm(*elements, node_tags=None):
         for n in range(1, 50)
     )
     return f'<?xml version="1.0"?><osm version="0.6">{"".join((*elements, *nodes))}</osm>'
+
+
+def town():
+    """A grid of 4 by 7 junctions, a one-way street out of it, and a road that is cut off."""
+    rows = (way(row, range(row * 10 + 1, row * 10 + 8)) for row in range(4))
+    columns = (way(10 + column, range(column, 40, 10)) for column in range(1, 8))
+    return osm(*rows, *columns, way(20, [17, 18], {"oneway": "yes", "maxspeed": "400"}), way(21, [48, 49]))

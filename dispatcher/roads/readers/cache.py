@@ -16,7 +16,7 @@ from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.readers.draft import LoadedMap
 
 _MAX_ENTRIES = 16
-_UNUSABLE = (OSError, EOFError, KeyError, TypeError, ValueError, RuntimeError, zipfile.BadZipFile)
+_UNUSABLE = (OSError, EOFError, KeyError, AttributeError, TypeError, ValueError, RuntimeError, zipfile.BadZipFile)
 
 
 def entry_name(contents: Iterable[bytes]) -> str:
@@ -31,7 +31,10 @@ def entry_name(contents: Iterable[bytes]) -> str:
 
 def load(name: str) -> LoadedMap | None:
     with suppress(*_UNUSABLE), (_folder() / name).open("rb") as file:
-        values = dict(np.load(file, allow_pickle=False))
+        archive = np.load(file, allow_pickle=False)
+        if archive.zip.testzip():
+            return None
+        values = dict(archive)
         format_, notes, plain = orjson.loads(values.pop("rest").tobytes())
         plain["forbidden_turns"] = tuple(map(tuple, plain["forbidden_turns"]))
         return LoadedMap(RoadNetwork(**values, **plain), format_, notes)

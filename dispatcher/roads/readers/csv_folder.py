@@ -32,11 +32,15 @@ _TURN_COLUMNS = {"from": (), "via": (), "to": (), "keys": ()}
 
 def find_files(folder: Path) -> dict[str, Path]:
     """The folder's files by their usual names, whatever their letter case and packing."""
-    paths = {re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower()): path for path in sorted(folder.iterdir(), reverse=True)}
+    paths: dict[str, Path] = {}
+    for path in sorted(folder.iterdir()):
+        name = re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())
+        if name in _FILES and paths.setdefault(name, path) != path:
+            raise InputError(f"{folder}: it holds both {paths[name].name} and {path.name}; remove one")
     for name in (_NODES, _EDGES):
         if name not in paths:
             raise InputError(f"{folder}: no {name}; a map folder holds {_NODES} and {_EDGES}")
-    return {name: paths[name] for name in _FILES if name in paths}
+    return paths
 
 
 def read(files: dict[str, Path]) -> Draft:

@@ -1,4 +1,4 @@
-"""Lines on the Earth: their length and their well-known text."""
+"""Lines on the Earth: their length, heading and their well-known text."""
 
 import math
 import re
@@ -18,6 +18,11 @@ def length_m(points: Sequence[Point]) -> float:
 def _great_circle_m(lat1: float, lon1: float, lat2: float, lon2: float) -> float:
     across = math.cos(math.radians(lat1)) * math.cos(math.radians(lat2)) * math.sin(math.radians(lon2 - lon1) / 2) ** 2
     return 2 * _EARTH_RADIUS_M * math.asin(min(1.0, math.sqrt(math.sin(math.radians(lat2 - lat1) / 2) ** 2 + across)))
+
+
+def heading(start: Point, end: Point) -> float:
+    """Degrees clockwise from north, over a short distance."""
+    return math.degrees(math.atan2((end[1] - start[1]) * math.cos(math.radians(start[0])), end[0] - start[0]))
 
 
 def line_from_wkt(text: str) -> list[tuple[float, float]]:

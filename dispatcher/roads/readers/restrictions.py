@@ -8,10 +8,14 @@ from typing import NamedTuple
 
 from dispatcher.roads.network import EdgeName
 from dispatcher.roads.readers.draft import Draft
+from dispatcher.roads.readers.geometry import heading
 from dispatcher.roads.readers.tags import VEHICLE_CLASSES, Tags
 
 Runs = dict[int, list[list[EdgeName]]]  # each way's edges in driving order, for each of its directions
 _Turn = tuple[EdgeName, ...]
+
+# By the change of heading, in degrees clockwise.
+_MANOEUVRES = ((30, "straight_on"), (165, "right_turn"), (195, "u_turn"), (330, "left_turn"), (360, "straight_on"))
 
 
 class Restriction(NamedTuple):
@@ -38,7 +42,7 @@ def forbid_turns(draft: Draft, restrictions: Iterable[Restriction], runs: Runs) 
         rule = restriction.rule()
         if not rule.startswith(("no_", "only_")):
             draft.dropped["turn restrictions for other vehicles or certain hours"] += 1
-        elif not (turns := _turns(restriction, runs)):
+        elif not (turns := _turns(restriction, runs, draft)):
             draft.dropped["turn restrictions that are incomplete or on roads that are not used"] += 1
         elif rule.startswith("no_"):
             draft.forbidden_turns += turns
@@ -48,7 +52,7 @@ def forbid_turns(draft: Draft, restrictions: Iterable[Restriction], runs: Runs) 
             draft.forbidden_turns += choices - allowed
 
 
-def _turns(restriction: Restriction, runs: Runs) -> list[_Turn]:
+def _turns(restriction: Restriction, runs: Runs, draft: Draft) -> list[_Turn]:
     via_nodes, via_ways = {str(node) for node in restriction.ids("via", "n")}, restriction.ids("via", "w")
     turns = []
     for from_way, to_way in product(restriction.ids("from", "w"), restriction.ids("to", "w")):
@@ -56,10 +60,17 @@ def _turns(restriction: Restriction, runs: Runs) -> list[_Turn]:
         exits = [edge for run in runs.get(to_way, []) for edge in run]
         approaches = [approach for entry in entries if (approach := _through(entry, via_ways, runs))]
         found = [(*approach, edge) for approach in approaches for edge in exits if edge[0] == approach[-1][1]]
-        # Several fit where a way runs on through the junction, and then the turn that is meant cannot be told.
-        if len(found) == 1:
-            turns += found
+        # Several fit where a way runs on through the junction. Then the rule's name says which is meant.
+        turns += [turn for turn in found if len(found) == 1 or restriction.rule().endswith(_manoeuvre(turn, draft))]
     return turns
+
+
+def _manoeuvre(turn: _Turn, draft: Draft) -> str:
+    entry, exit_ = turn[0], turn[-1]
+    before = (draft.nodes[entry[0]], *draft.edges[entry].bends)[-1]
+    after = (*draft.edges[exit_].bends, draft.nodes[exit_[1]])[0]
+    degrees = (heading(draft.nodes[exit_[0]], after) - heading(before, draft.nodes[entry[1]])) % 360
+    return next(name for limit, name in _MANOEUVRES if degrees <= limit)
 
 
 def _through(entry: EdgeName, via_ways: list[int], runs: Runs) -> _Turn | None:

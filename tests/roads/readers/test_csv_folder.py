@@ -71,6 +71,12 @@ def test_an_error_names_file_line_and_cause(load, files, words):
         load(**files)
 
 
+def test_a_folder_with_two_maps(load, tmp_path):
+    (tmp_path / "edges.csv.gz").touch()
+    with pytest.raises(InputError, match=r"both edges\.csv and edges\.csv\.gz"):
+        load()
+
+
 def test_a_folder_with_no_map(tmp_path):
     with pytest.raises(InputError, match=r"no nodes\.csv"):
         load_map(tmp_path)

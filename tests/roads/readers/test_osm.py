@@ -137,6 +137,19 @@ def test_turn_restrictions(load, members, tags, expected):
     assert sum(loaded.notes["Dropped"].values()) == (not expected)
 
 
+@pytest.mark.parametrize(
+    ("from_way", "rule", "expected"),
+    [
+        (1, "no_left_turn", {"11 12 22"}),
+        (1, "only_right_turn", {"11 12 22", "11 12 11"}),
+        (2, "no_u_turn", {"2 12 2", "22 12 22"}),
+    ],
+)
+def test_a_restriction_onto_a_way_that_runs_through_the_junction(load, from_way, rule, expected):
+    text = osm(way(1, [11, 12]), way(2, [2, 12, 22]), restriction(from_way, 12, 2, {"restriction": rule}))
+    assert turns(load(text).network) == expected
+
+
 def test_xml_and_pbf_packed_or_not_are_one_map(load, tmp_path):
     text = osm(*CROSSROADS).encode()
     with osmium.SimpleWriter(tmp_path / "map.pbf") as writer:
