@@ -10,6 +10,7 @@ from dispatcher.cli.init import init
 from dispatcher.cli.network import network
 from dispatcher.cli.plan import plan
 from dispatcher.cli.replay import replay
+from dispatcher.cli.solve import solve
 from dispatcher.cli.terminal import printable
 from dispatcher.errors import InputError
 
@@ -18,7 +19,7 @@ _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[init, network, plan, replay],
+    commands=[init, network, plan, replay, solve],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="dispatcher")

@@ -75,7 +75,7 @@ def print_summary(run: "Run", extra: dict[str, str] | None = None) -> None:
         "Not served": _counts(summary.reasons),
         "Cost": f"{summary.cost:.2f}",
         "Vehicles": f"{summary.vehicles}, set-up cost {terms.setup_cost:g}",
-        "Driving": f"{summary.total_km:.1f} km in {terms.driving_h:.2f} h; longest route {terms.longest_route_km:.1f} km",
+        "Driving": f"{summary.total_km:.1f} km in {terms.driving_h:.2f} h; longest {terms.longest_route_km:.1f} km",
         "CO2": f"{terms.co2_kg:.2f} kg",
         "Lateness": f"{summary.late_stops} stops, cost {terms.late_cost:.2f}",
         "Last arrival": f"{terms.latest_arrival_h:.2f} h after the first event",

@@ -59,9 +59,7 @@ class Storage:
                 changes[f"vehicle/{vehicle.name}"], vehicle.is_changed = self._vehicle_record(vehicle), False
         for id_ in ledger.changed:
             request = ledger.requests.get(id_)
-            changes[f"request/{id_}"] = request and orjson.dumps(
-                {name: getattr(request, name) for name in _REQUEST_FIELDS}
-            )
+            changes[f"request/{id_}"] = None if request is None else _request_record(request)
         ledger.changed.clear()
         if changes and (record := self._own_record()) != self._zone_record:
             changes["zone"] = self._zone_record = record
@@ -114,7 +112,7 @@ class Storage:
         own, state = orjson.loads(records["zone"]), self.state
         if own["format"] != FORMAT:
             raise InputError(
-                f"zone {state.name!r}: its stored state has format {own['format']}, and this release reads format {FORMAT}"
+                f"zone {state.name!r}: its stored state has format {own['format']}; this release reads format {FORMAT}"
             )
         state.origin_s, state.commands, state.reassignments = own["origin_s"], own["commands"], own["reassignments"]
         state.ledger.finished.update(own["finished"])
@@ -171,7 +169,8 @@ class Storage:
         edges = [self._network.edge_index.get(tuple(name)) for name in record["trail"]]
         trail = () if None in edges else tuple(edges)
         node = _node(self._network, record["node"], vehicle)
-        return Standing(**record | {"node": node, "trail": trail, "aboard": tuple(record["aboard"])})
+        record = record | {"node": node, "trail": trail, "aboard": tuple(record["aboard"])}
+        return Standing(**record)
 
     def _steps(self, stored: list[Any], command: Record) -> list[Step]:
         drives = (step for step in command["steps"] if step["do"] == "drive")
@@ -196,6 +195,10 @@ class Storage:
                 )
             edges.append(edge)
         return Drive.starting(start_s, np.array(edges, np.int32), network.length_m[edges], np.array(step["speeds_mps"]))
+
+
+def _request_record(request: Request) -> bytes:
+    return orjson.dumps({name: getattr(request, name) for name in _REQUEST_FIELDS})
 
 
 class _Missing(Exception):  # noqa: N818

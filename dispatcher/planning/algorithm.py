@@ -25,6 +25,8 @@ from dispatcher.roads.traffic import Conditions
 
 # Keeps identical vehicles from swapping work even when a change need save nothing.
 _LEAST_SAVING = 1e-7
+# On a machine too slow for the budget, a window that is a little late beats one with no search.
+_LEAST_SEARCH_SHARE = 0.25
 
 
 class Planner:
@@ -39,49 +41,43 @@ class Planner:
     def plan(
         self, task: Task, conditions: Conditions, budget: Budget, *, after_s: float, seed: int, watch: Stopwatch
     ) -> Plan:
-        """The search ends `after_s` before the budget does, which is the time that all the rest is expected to take."""
-        fleet = self._fleet(task, conditions)
+        """The search ends `after_s` before the budget does, which is the time that the rest is expected to take."""
+        fleet, least_s = self._fleet(task, conditions), _LEAST_SEARCH_SHARE * budget.seconds
+
+        def search_budget(share: float) -> Budget:
+            left = budget.share(share, reserve_s=after_s)
+            return left if budget.iterations is not None else Budget(max(left.seconds, share * least_s))
+
+        def solve(graph: CompleteGraph, start: Routes, share: float) -> Solution:
+            watch.lap("matrices")
+            problem = with_room_for_goods_aboard(graph.problem, start)._replace(move_cost=self._min_saving(fleet))
+            alternation = Alternation(graph, self._method, self._config.planning.max_alternations, seed, watch)
+            return alternation.best(self._method.attempts(problem), start, search_budget(share))
+
         graph = CompleteGraph(task, fleet, self._config.prices, self._method.paths, self._max_route_m)
         previous = [previous_route(graph, vehicle) for vehicle in range(len(task.starts))]
-        watch.lap("matrices")
-        solution, timer = self._solve(
-            graph, [stops for stops, _ in previous], budget.share(1, reserve_s=after_s), seed, watch
-        )
-        if self._may_need_quickest_paths(graph, solution):
+        solution = solve(graph, [stops for stops, _ in previous], 1.0)
+        refinement = self._refinement(graph, solution)
+        if _may_need_quickest_paths(graph, solution):
             quickest = CompleteGraph(task, fleet, self._config.prices, Paths.QUICKEST, self._max_route_m)
-            watch.lap("matrices")
-            second, _ = self._solve(
-                quickest, _routes(graph, solution), budget.share(0.1, reserve_s=after_s), seed, watch
-            )
-            solution = second if second.merit[:-1] < solution.merit[:-1] else solution
+            second = solve(quickest, _routes(graph, solution), 0.1)
+            if second.merit[:-1] < solution.merit[:-1]:
+                solution, refinement = second, self._refinement(graph, second)
+                refinement.economise()
+        refinement.refine([tour for _, tour in previous if tour], self._min_saving(fleet), budget)
 
-        refinement = Refinement(graph, timer, self._config, solution.tours)
-        takes_detours = self._method.paths is Paths.CHEAPEST
-        if takes_detours:
-            refinement.hurry(budget.share(0.2))
-        refinement.stay_the_course([tour for _, tour in previous if tour], self._min_saving(fleet))
-        if takes_detours and self._config.roads.respect_capacity:
-            refinement.spread_out(budget.share(0.3))
         steps: list[list[Step]] = [[] for _ in task.starts]
         for timed, tour_steps in refinement.steps().items():
             steps[timed.tour.vehicle] = tour_steps
         reasons = {graph.orders[order].id: left_out.reason(graph, order) for order in solution.left_out}
-        plan = Plan(steps, reasons, refinement.overloaded_edges())
+        rule = self._method.capacity_rule
+        overloads = refinement.overloaded_edges() if rule is None else rule.overloads(graph, list(refinement.steps()))
+        plan = Plan(steps, reasons, overloads)
         watch.lap("paths")
         return plan
 
-    def _solve(
-        self, graph: CompleteGraph, start: Routes, budget: Budget, seed: int, watch: Stopwatch
-    ) -> tuple[Solution, Timer]:
-        problem = with_room_for_goods_aboard(graph.problem, start)._replace(move_cost=self._min_saving(graph.fleet))
-        alternation = Alternation(graph, self._method, self._config.planning.max_alternations, seed, watch)
-        return alternation.best(self._method.attempts(problem), start, budget), alternation.timer
-
-    def _may_need_quickest_paths(self, graph: CompleteGraph, solution: Solution) -> bool:
-        """The cheapest paths can miss a hard deadline that quicker ones meet."""
-        stops = graph.problem.stops
-        has_deadline = np.isin(stops.order[np.isfinite(stops.latest_s)], solution.left_out).any()
-        return graph.paths is Paths.CHEAPEST and bool(has_deadline)
+    def _refinement(self, graph: CompleteGraph, solution: Solution) -> Refinement:
+        return Refinement(graph, Timer(graph, self._method.solve_speeds), self._config, solution.tours)
 
     def _min_saving(self, fleet: Fleet) -> float:
         return max(self._config.planning.min_saving_s * min(r.cost_per_s for r in fleet.profiles), _LEAST_SAVING)
@@ -95,9 +91,16 @@ class Planner:
         for identity, kind in kinds.items():
             key = (kind.co2_g_per_km, kind.max_kmh)
             if key not in self._roads:
-                self._roads[key] = PricedRoads(self._graph, self._network.length_m, conditions, self._config, kind)
+                self._roads[key] = PricedRoads(self._graph, self._network, conditions, self._config, kind)
             profile_of_kind[identity] = profiles.setdefault(self._roads[key], len(profiles))
         return Fleet(list(profiles), np.array([profile_of_kind[id(start.kind)] for start in task.starts], np.int32))
+
+
+def _may_need_quickest_paths(graph: CompleteGraph, solution: Solution) -> bool:
+    """The cheapest paths can miss a hard deadline that quicker ones meet."""
+    stops = graph.problem.stops
+    has_deadline = np.isin(stops.order[np.isfinite(stops.latest_s)], solution.left_out).any()
+    return graph.paths is Paths.CHEAPEST and bool(has_deadline)
 
 
 def _routes(graph: CompleteGraph, solution: Solution) -> Routes:

@@ -8,10 +8,10 @@ from dispatcher.planning.budget import Budget
 from dispatcher.planning.complete_graph import CompleteGraph
 from dispatcher.planning.engines import Attempt, Method
 from dispatcher.planning.priced_roads import Paths
-from dispatcher.planning.routing_problem import DEPOT_VISIT, NONE, Routes, RoutingProblem
+from dispatcher.planning.routing_problem import NONE, Routes, RoutingProblem
 from dispatcher.planning.stopwatch import Stopwatch
 from dispatcher.planning.timing import TimedTour, Timer
-from dispatcher.planning.tours import recover, without_order
+from dispatcher.planning.tours import leg_cells, recover, without_order
 
 # Of the budget that is left, when the speeds or the paths may give the next round something new.
 _ROUND_SHARE = 0.8
@@ -23,13 +23,13 @@ _CHANGE = 0.005
 class Solution:
     tours: list[TimedTour]  # lawful; vehicles with nothing to do have none
     left_out: list[int]
-    merit: tuple[float, ...]  # lower is better: orders left out by falling rank, then cost
+    merit: tuple[float, ...]  # lower is better: orders left out by falling rank, a capacity rule's overloads, cost
 
 
 class Alternation:
     def __init__(self, graph: CompleteGraph, method: Method, rounds: int, seed: int, watch: Stopwatch) -> None:
         self._graph, self._method, self._rounds, self._seed, self._watch = graph, method, rounds, seed, watch
-        self.timer = Timer(graph, method.solve_speeds)
+        self._timer = Timer(graph, method.solve_speeds)
 
     def best(self, attempts: list[Attempt], start: Routes, budget: Budget) -> Solution:
         """The outer loop. Time that one attempt leaves unused goes to the others."""
@@ -52,14 +52,13 @@ class Alternation:
             self._watch.lap("search")
             tours, is_lawful = self._on_roads(routes, tours)
             solutions.append(self._solution(tours))
-            banned = self._method.ban_legs(self._graph, problem, tours) if self._method.ban_legs else None
-            is_over = (done and routes == before) or share == 1.0 or not budget.remaining_s
-            if is_lawful and is_over and (banned is None or not budget.remaining_s):
+            if is_lawful and ((done and routes == before) or share == 1.0 or not budget.remaining_s):
                 break
-            corrected = _corrected(banned or problem, tours)
-            if corrected is None and banned is None:
+            revised, rule = _corrected(problem, tours), self._method.capacity_rule
+            revised = (rule and rule.ban_legs(self._graph, revised or problem, tours)) or revised
+            if revised is None:
                 break
-            problem = corrected or banned or problem
+            problem = revised
         return min(solutions, key=lambda solution: solution.merit)
 
     def _is_exact(self) -> bool:
@@ -75,7 +74,7 @@ class Alternation:
         needed = [v for v, stops in enumerate(routes) if stops or is_away[v] or starts[v].previous]
         tours = [recover(self._graph, vehicle, routes[vehicle]) for vehicle in needed]
         self._watch.lap("paths")
-        timed = self.timer.time(tours, warm)
+        timed = self._timer.time(tours, warm)
         self._watch.lap("speeds")
         return timed, all(tour.is_lawful for tour in timed)
 
@@ -86,7 +85,9 @@ class Alternation:
         is_out[[stop for timed in tours for stop in timed.tour.stops]] = False
         left_out = np.flatnonzero(is_out[: len(rank)])
         by_rank = np.bincount(rank[left_out], minlength=rank.max(initial=0) + 1)[::-1]
-        return Solution(tours, left_out.tolist(), (*by_rank.tolist(), self.timer.fleet_cost(tours)))
+        rule = self._method.capacity_rule
+        overloads = 0 if rule is None else rule.overloads(self._graph, tours)
+        return Solution(tours, left_out.tolist(), (*by_rank.tolist(), overloads, self._timer.fleet_cost(tours)))
 
     def _made_lawful(self, timed: TimedTour) -> TimedTour:
         """Shed the least important work. A tour can be longer than the search took it for, through its turns."""
@@ -94,26 +95,22 @@ class Alternation:
         while not timed.is_lawful:
             served = [stop for stop in timed.tour.stops if 0 <= stop < len(rank)]
             kept = without_order(graph, timed.tour.stops, min(reversed(served), key=lambda order: rank[order]))
-            (timed,) = self.timer.time([recover(graph, timed.tour.vehicle, kept)])
+            (timed,) = self._timer.time([recover(graph, timed.tour.vehicle, kept)])
         return timed
 
 
 def _corrected(problem: RoutingProblem, tours: list[TimedTour]) -> RoutingProblem | None:
     """The problem with the legs in use as they are really driven, or None if it has them so already."""
-    vehicles, legs = problem.vehicles, problem.legs
-    is_changed = False
+    legs, is_changed = problem.legs, False
     for timed in tours:
-        vehicle, route = timed.tour.vehicle, timed.route
-        stops = np.array(timed.tour.stops, int)
-        visited = np.where(stops == DEPOT_VISIT, vehicles.depot_place[vehicle], problem.stops.place[stops])
-        places = np.array([vehicles.start_place[vehicle], *visited, vehicles.end_place[vehicle]])
-        used = np.flatnonzero((places[1:] != NONE) & (places[1:] != places[:-1]))
-        cells = (vehicles.profile[vehicle], places[used], places[used + 1])
+        (profile, origins, targets), route = leg_cells(problem, timed.tour), timed.route
+        used = np.flatnonzero((targets != NONE) & (targets != origins))
+        cells = (profile, origins[used], targets[used])
         driven = (timed.edge_cost, route.length_m / route.max_mps, route.length_m)
         for field, values in zip(legs._fields, driven, strict=True):
             assumed, real = getattr(legs, field)[cells], timed.per_leg(values)[used]
-            # A banned leg stays banned, and time and length only grow, or the rounds could go in circles.
-            real = np.where(np.isinf(assumed), assumed, real if field == "cost" else np.maximum(real, assumed))
+            # Time and length only grow, or the rounds could go in circles.
+            real = real if field == "cost" else np.maximum(real, assumed)
             if not timed.is_lawful or not np.allclose(real, assumed, rtol=_CHANGE):
                 if not is_changed:
                     legs, is_changed = type(legs)(*(matrix.copy() for matrix in legs)), True

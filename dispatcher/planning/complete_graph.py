@@ -39,8 +39,8 @@ class CompleteGraph:
         order_of_stop = np.array([*range(len(self.orders)), *(index for index, _ in collected)], np.int32)
 
         wanted = [call.node for call in self.calls] + [v for start in task.starts for v in (start.vertex, start.depot)]
-        vertices, places = np.unique(np.array(wanted, np.int32), return_inverse=True)
-        places = places.astype(np.int32)
+        vertices, positions = np.unique(np.array(wanted, np.int32), return_inverse=True)
+        places = positions.astype(np.int32)
         legs = _measure(fleet, paths, vertices)
         dimensions = max(len(start.kind.capacity) for start in task.starts)
         self.problem = RoutingProblem(

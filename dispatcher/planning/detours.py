@@ -9,18 +9,17 @@ from dispatcher.arrays import Flags, Floats, Ints
 from dispatcher.planning.budget import Budget
 from dispatcher.planning.complete_graph import CompleteGraph
 from dispatcher.planning.steps import Drive
-from dispatcher.planning.timing import TimedTour
-from dispatcher.planning.tours import Tour
+from dispatcher.planning.timing import MAX_URGENCY_PER_S, TimedTour
+from dispatcher.planning.tours import Tour, legs_through
 
 # Each path is a Dijkstra search, so a window tries only so many.
 _MAX_PATHS = 40
-_MAX_URGENCY_PER_S = 1e3
 
 
 def hurried(graph: CompleteGraph, tours: list[TimedTour], budget: Budget) -> list[Tour]:
     """The tours in which a leg has a better path once its time is priced as its deadlines price it."""
     urgent = [
-        (min(float(timed.speeds.urgency_per_s[leg]), _MAX_URGENCY_PER_S), timed.tour, leg)
+        (min(float(timed.speeds.urgency_per_s[leg]), MAX_URGENCY_PER_S), timed.tour, leg)
         for timed in tours
         for leg in np.flatnonzero(timed.speeds.urgency_per_s > 0).tolist()
     ]
@@ -32,6 +31,14 @@ def hurried(graph: CompleteGraph, tours: list[TimedTour], budget: Budget) -> lis
             yield tour, leg, roads.weight + urgency_per_s * roads.time_s
 
     return _rerouted(graph, requests(), budget)
+
+
+def cheapest_after(graph: CompleteGraph, tour: Tour, kept_legs: int) -> Tour:
+    """The tour with its first legs as they are, and the graph's own paths from there on."""
+    rest = legs_through(graph, tour.vehicle, _vertex_before(graph, tour, kept_legs), tour.stops[kept_legs:])
+    if rest is None or kept_legs == len(tour.legs):
+        return tour
+    return tour.with_legs(dict(enumerate(rest, kept_legs)))
 
 
 def crowded(drives: list[Drive], room: Floats) -> list[Flags]:

@@ -16,13 +16,21 @@ Attempt = tuple[Router, RoutingProblem]
 
 
 @dataclass(frozen=True)
+class CapacityRule:
+    """Edge capacity kept inside the loop, by banning legs."""
+
+    overloads: Callable[[CompleteGraph, list[TimedTour]], int]
+    # The problem with more bans, or None if none is needed.
+    ban_legs: Callable[[CompleteGraph, RoutingProblem, list[TimedTour]], RoutingProblem | None]
+
+
+@dataclass(frozen=True)
 class Method:
     paths: Paths
     solve_speeds: SpeedSolver
     # The outer loop: one attempt for each fleet size.
     attempts: Callable[[RoutingProblem], list[Attempt]]
-    # For an engine that keeps edge capacity by banning legs: the problem with more bans, or None if none is needed.
-    ban_legs: Callable[[CompleteGraph, RoutingProblem, list[TimedTour]], RoutingProblem | None] | None = None
+    capacity_rule: CapacityRule | None = None  # without one, single legs are routed round crowded edges
 
 
 def method_for(config: Config) -> Method:

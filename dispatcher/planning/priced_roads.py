@@ -9,6 +9,7 @@ from dispatcher.arrays import Floats
 from dispatcher.messages.config import Config, VehicleType
 from dispatcher.planning.objective import KMH_PER_MPS, driving_cost
 from dispatcher.planning.speeds.curves import best_speed_mps
+from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import Metric, RoadGraph
 from dispatcher.roads.traffic import Conditions
 
@@ -26,9 +27,10 @@ class PricedRoads:
     """Every array has one entry for each edge."""
 
     def __init__(
-        self, graph: RoadGraph, length_m: Floats, conditions: Conditions, config: Config, kind: VehicleType
+        self, graph: RoadGraph, network: RoadNetwork, conditions: Conditions, config: Config, kind: VehicleType
     ) -> None:
-        self.graph, self.length_m, self.conditions = graph, length_m, conditions
+        self.graph, self.network, self.conditions = graph, network, conditions
+        self.length_m = length_m = network.length_m
         self.curve, prices = kind.co2_g_per_km, config.prices
         self.max_mps = np.maximum(conditions.cap_mps, conditions.min_mps)
         if kind.max_kmh is not None:

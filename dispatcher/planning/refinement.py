@@ -10,12 +10,15 @@ from dispatcher.planning import detours
 from dispatcher.planning.budget import Budget
 from dispatcher.planning.complete_graph import CompleteGraph
 from dispatcher.planning.holding import hold
+from dispatcher.planning.passing import unloading_in_passing
+from dispatcher.planning.priced_roads import Paths
 from dispatcher.planning.schedule import steps_of
 from dispatcher.planning.steps import Step, drives_in
 from dispatcher.planning.timing import TimedTour, Timer
 from dispatcher.planning.tours import Tour
 
 _DETOUR_ROUNDS = 4
+_ROUNDING = 1e-8
 
 
 class Refinement:
@@ -26,12 +29,30 @@ class Refinement:
         self._tours = {timed.tour.vehicle: timed for timed in tours}
         self._steps: dict[TimedTour, list[Step]] = {}
 
-    def hurry(self, budget: Budget) -> None:
+    def refine(self, previous: Iterable[Tour], min_saving: float, budget: Budget) -> None:
+        passing = [tour for timed in self._tours.values() if (tour := unloading_in_passing(self._graph, timed))]
+        self._exchange(passing, [_ROUNDING] * len(passing))
+        takes_detours = self._graph.paths is Paths.CHEAPEST
+        if takes_detours:
+            self._hurry(budget.share(0.2))
+        self._stay_the_course(previous, min_saving)
+        if takes_detours and self._config.roads.respect_capacity:
+            self._spread_out(budget.share(0.3))
+
+    def economise(self) -> None:
+        """For tours on the quickest paths: go back to the cheapest once no deadline presses."""
+        quick = [timed.tour for timed in self._tours.values()]
+        cheap = self._timer.time([detours.cheapest_after(self._graph, tour, 0) for tour in quick])
+        pressed = [int(np.flatnonzero(timed.speeds.urgency_per_s > 0).max(initial=-1)) + 1 for timed in cheap]
+        others = [detours.cheapest_after(self._graph, tour, legs) for tour, legs in zip(quick, pressed, strict=True)]
+        self._exchange(others, [0.0] * len(others))
+
+    def _hurry(self, budget: Budget) -> None:
         """Take quicker paths where they save more lateness than they cost."""
         others = detours.hurried(self._graph, list(self._tours.values()), budget)
         self._exchange(others, [0.0] * len(others))
 
-    def stay_the_course(self, previous: Iterable[Tour], min_saving: float) -> None:
+    def _stay_the_course(self, previous: Iterable[Tour], min_saving: float) -> None:
         """Keep each previous tour that serves the same orders, unless the new one saves enough."""
         rivals = [
             tour
@@ -65,7 +86,7 @@ class Refinement:
             tours = list(self._tours.values())
             self._tours = {t.tour.vehicle: t for t in self._timer.time([timed.tour for timed in tours], tours)}
 
-    def spread_out(self, budget: Budget) -> None:
+    def _spread_out(self, budget: Budget) -> None:
         """Route round the edges on which more of our vehicles meet than there is room for."""
         avoid = np.zeros(len(self._graph.fleet.profiles[0].length_m), bool)
         crowding = self._crowding()

@@ -56,7 +56,7 @@ def _halts(graph: CompleteGraph, timed: TimedTour, position: int, arrival_s: flo
         halts.append(Halt("recharge", start.depot, (), arrival_s, arrival_s + visit.recharge_s))
     if visit.loads:
         load_s = max(ready_s, arrival_s + visit.recharge_s)
-        requests = tuple(graph.orders[order].id for order in visit.loads)
+        requests = tuple(graph.orders[order].id for order in sorted(visit.loads))
         halts.append(Halt("load", start.depot, requests, load_s, load_s + start.kind.load_s))
     return halts
 

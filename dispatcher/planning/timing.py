@@ -21,6 +21,8 @@ _ROUNDING_MARGIN_S = 0.1
 # The search adds up legs in single precision.
 _TOLERANCE_S = 0.05
 _TOLERANCE_M = 0.5
+# What a second is worth before a hard deadline that is being missed.
+MAX_URGENCY_PER_S = 1e3
 
 
 @dataclass(frozen=True, slots=True)
@@ -141,6 +143,8 @@ class Timer:
             and real_s[-1] <= vehicles.end_by_s[vehicle] + _TOLERANCE_S
             and self._is_in_range(vehicle, visits, route)
         )
+        if (overdue := np.flatnonzero(speeds.start_s > route.latest_s + 2 * _ROUNDING_MARGIN_S)).size:
+            speeds.urgency_per_s[: overdue[-1] + 1] = MAX_URGENCY_PER_S
         return TimedTour(
             tour,
             edges,

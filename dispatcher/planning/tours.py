@@ -6,7 +6,7 @@ import numpy as np
 
 from dispatcher.arrays import Ints
 from dispatcher.planning.complete_graph import CompleteGraph
-from dispatcher.planning.routing_problem import DEPOT_VISIT, NONE
+from dispatcher.planning.routing_problem import DEPOT_VISIT, NONE, RoutingProblem
 from dispatcher.planning.steps import Drive, Halt, Step, edges_in
 
 NO_EDGES: Ints = np.empty(0, np.int32)
@@ -25,21 +25,33 @@ class Tour:
         return Tour(self.vehicle, self.stops, [legs.get(index, leg) for index, leg in enumerate(self.legs)])
 
 
+def leg_cells(problem: RoutingProblem, tour: Tour) -> tuple[int, Ints, Ints]:
+    """Where the tour's legs stand in the problem's matrices. An open end is the place NONE."""
+    vehicles, vehicle, stops = problem.vehicles, tour.vehicle, np.array(tour.stops, int)
+    visited = np.where(stops == DEPOT_VISIT, vehicles.depot_place[vehicle], problem.stops.place[stops])
+    places = np.array([vehicles.start_place[vehicle], *visited, vehicles.end_place[vehicle]], np.int32)
+    return int(vehicles.profile[vehicle]), places[:-1], places[1:]
+
+
 def recover(graph: CompleteGraph, vehicle: int, stops: list[int]) -> Tour:
     """The best paths through the stops, less any that turn restrictions leave no way to drive on from."""
-    while (legs := _legs(graph, vehicle, stops)) is None:
+    vertex = graph.task.starts[vehicle].vertex
+    while (legs := legs_through(graph, vehicle, vertex, stops)) is None:
         if not stops:
             return Tour(vehicle, [], [NO_EDGES])
-        trap = next(stop for index, stop in enumerate(stops) if _legs(graph, vehicle, stops[: index + 1]) is None)
+        trap = next(
+            stop for index, stop in enumerate(stops) if legs_through(graph, vehicle, vertex, stops[: index + 1]) is None
+        )
         stops = [] if trap == DEPOT_VISIT else without_order(graph, stops, int(graph.problem.stops.order[trap]))
     return Tour(vehicle, stops, legs)
 
 
-def _legs(graph: CompleteGraph, vehicle: int, stops: list[int]) -> list[Ints] | None:
+def legs_through(graph: CompleteGraph, vehicle: int, vertex: int, stops: list[int]) -> list[Ints] | None:
+    """From a vertex to each stop in turn, and on to the end of the route."""
     start = graph.task.starts[vehicle]
     nodes = [start.depot if stop == DEPOT_VISIT else graph.calls[stop].node for stop in stops]
     returns = graph.problem.vehicles.end_place[vehicle] != NONE
-    legs = graph.fleet.roads(vehicle).metric(graph.paths).legs(start.vertex, nodes + [start.depot] * int(returns))
+    legs = graph.fleet.roads(vehicle).metric(graph.paths).legs(vertex, nodes + [start.depot] * int(returns))
     return legs if legs is None or returns else [*legs, NO_EDGES]
 
 
@@ -89,6 +101,6 @@ def _stop_of(graph: CompleteGraph, halt: Halt) -> int | None:
 def _can_be_driven(graph: CompleteGraph, tour: Tour) -> bool:
     """Whether no edge is closed, and the tour was not cut short by a closure that is over."""
     start, roads, edges = graph.task.starts[tour.vehicle], graph.fleet.roads(tour.vehicle), np.concatenate(tour.legs)
-    last_vertex = roads.graph.vertex_after(edges[-1:].tolist()) if len(edges) else start.vertex
+    last_node = roads.network.head[edges[-1]] if len(edges) else roads.graph.node_of[start.vertex]
     returns = graph.problem.vehicles.end_place[tour.vehicle] != NONE
-    return not roads.conditions.closed[edges].any() and (not returns or roads.graph.node_of[last_vertex] == start.depot)
+    return not roads.conditions.closed[edges].any() and (not returns or last_node == start.depot)

@@ -100,7 +100,7 @@ def _started(city: City) -> Engine:
 
 
 def _times_s(events: Sequence[Received]) -> list[float]:
-    """When each event counts. One with no readable time counts with the one before it; no refused one stretches the run."""
+    """When each event counts. One with no time counts with the one before; no refused one stretches the run."""
     usable = [event.content.at for event in events if not isinstance(event.content, Refusal)]
     usable = usable or [event.content.at for event in events if event.content.at is not None]
     usable = usable or [0.0]  # with no time at all there are only dead letters to write
