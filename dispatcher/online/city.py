@@ -73,7 +73,7 @@ class City:
 
     def warm_up(self) -> None:
         """Compile the kernels, or load them from disk, so that no window waits for that."""
-        warm_up(self.config)
+        warm_up(self.config.planning.engine)
         _ = self.planner
 
     def zones_for(self, received: Received) -> list[str]:

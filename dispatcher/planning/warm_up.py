@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dispatcher.messages.config import Config, Planning, Prices, VehicleType
+from dispatcher.messages.config import Config, EngineName, Planning, Prices, VehicleType
 from dispatcher.messages.fields import Place
 from dispatcher.planning import search
 from dispatcher.planning.algorithm import Planner
@@ -17,11 +17,11 @@ from dispatcher.roads.paths import RoadGraph
 from dispatcher.roads.traffic import Traffic
 
 
-def warm_up(config: Config) -> None:
+def warm_up(engine: EngineName = "fast") -> None:
     search.warm_up()
     exact.warm_up()
     kind = VehicleType(id="van", depot=Place(node="a"))
-    planning = Planning(engine=config.planning.engine)
+    planning = Planning(engine=engine)
     trial = Config(network=Path(), vehicles=(kind,), prices=Prices(latest_arrival_per_hour=1), planning=planning)
     ends, ones = np.array([0, 1], np.int32), np.ones(2)
     network = RoadNetwork(["a", "b"], ones, ones, ends, 1 - ends, ends * 0, ones * 100, ones * 50, ones)

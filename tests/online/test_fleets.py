@@ -1,6 +1,7 @@
 """Mixed fleets, shifts, range and holding. An edge of `street` takes 100 s."""
 
 from datetime import datetime, time
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -44,7 +45,7 @@ def test_a_range_sends_the_van_home_to_recharge():
     city = city_of(street(7), {"depot": {"node": "3"}, "range_km": 7, "recharge_s": 900})
     (command,) = plan(city, order("a", 0, pickup=1), order("b", 6, pickup=5)).commands()
     acts = acts_of(command)
-    waits = [(one.where[1], next_.start_s - one.end_s) for one, next_ in zip(acts, acts[1:], strict=False)]
+    waits = [(one.where[1], next_.start_s - one.end_s) for one, next_ in pairwise(acts)]
     assert [wait for wait in waits if wait[1] > 0.01] == [("3", pytest.approx(900))]
 
 

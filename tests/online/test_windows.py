@@ -115,7 +115,7 @@ def test_a_closure_just_ahead_changes_committed_edges_and_one_under_the_vehicle_
 
 
 def test_a_closure_makes_a_dead_end_in_which_a_vehicle_may_turn():
-    ring = two_way((0, 1, 500), (1, 2, 500), (2, 3, 500), (3, 4, 900)) + [(4, 0, 900)]
+    ring = [*two_way((0, 1, 500), (1, 2, 500), (2, 3, 500), (3, 4, 900)), (4, 0, 900)]
     live = Live(city_of(network_of(ring, max_kmh=36.0, lists_u_turns=False)))
     assert path(live.at(0, order("a", 2)).commands()[0]) == "0-1-2-3-4-0"
     assert path(live.at(20, on_edges("road.closed", 20, (2, 3))).commands()[0]) == "0-1-2-1-0"

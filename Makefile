@@ -1,0 +1,44 @@
+# Each target sets up what it needs in .venv, at the versions in constraints.txt.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-kafka test-system lint bench-tools constraints compiled
+
+demo: .venv/.ipopt
+	$(BIN)/dispatcher demo $(ARGS)
+
+test: .venv/.ipopt,dev compiled
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+# Needs Java 17, Maven and openssl.
+test-kafka: .venv/.ipopt,dev compiled
+	$(BIN)/pytest -m kafka $(ARGS)
+
+# Needs Chromium, Prometheus and git.
+test-system: .venv/.ipopt,dev,sumo compiled
+	$(BIN)/pytest -m system $(ARGS)
+
+lint: .venv/.ipopt,dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench-tools: .venv/.ipopt,bench
+
+constraints: .venv/.dev
+	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --upgrade --output-file constraints.txt
+
+# Once, before the test processes would each do it.
+compiled: .venv/.ipopt,dev
+	$(BIN)/python -c "from dispatcher.planning.warm_up import warm_up; warm_up()"
+
+$(BIN)/python:
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=...')"
+	$(PYTHON) -m venv .venv
+
+# A stamp is named for the extras that it stands for.
+.venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt --editable ".[$*]"
+	@touch $@
