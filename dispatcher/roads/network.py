@@ -10,6 +10,8 @@ from dispatcher.arrays import Floats, Ints
 
 EdgeName = tuple[str, str, int]
 
+EARTH_RADIUS_M = 6_371_009.0
+
 
 @dataclass(frozen=True, eq=False)
 class RoadNetwork:

@@ -33,7 +33,7 @@ def load_map(source: Path) -> LoadedMap:
     try:
         draft = csv_folder.read(files) if files else _read_file(contents[0])
     except ValueError as error:
-        raise InputError(f"{source}: {' '.join(str(error).split())}") from None
+        raise InputError(f"{source}: {' '.join(str(error).split()):.300}") from None
     if not draft.edges:
         raise InputError(f"{source}: the map has no road that a van may drive")
     loaded = draft.finish()

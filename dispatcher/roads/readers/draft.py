@@ -1,5 +1,6 @@
 """A map while it is being read, with a tally of what was dropped or assumed."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dispatcher.messages.faults import shorten
 from dispatcher.roads.network import EdgeName, RoadNetwork
 
 Point = tuple[float, float]  # latitude, longitude
@@ -47,6 +49,9 @@ class Draft:
 
     def add_edge(self, tail: str, head: str, edge: Edge, key: int = 0) -> EdgeName:
         """Add an edge under the first free key from the one given."""
+        if not (0 <= edge.length_m < math.inf and 0 < edge.max_kmh < math.inf):
+            cause = f"cannot be {edge.length_m:g} m long with a limit of {edge.max_kmh:g} km/h"
+            raise ValueError(f"the edge from {shorten(tail)} to {shorten(head)} {cause}")
         while (tail, head, key) in self.edges:
             key += 1
         if edge.length_m < _SHORTEST_EDGE_M:

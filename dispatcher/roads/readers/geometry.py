@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from dispatcher.messages.faults import shorten
+from dispatcher.roads.network import EARTH_RADIUS_M
 from dispatcher.roads.readers.draft import Point
-
-_EARTH_RADIUS_M = 6_371_009.0
 
 
 def length_m(points: Sequence[Point]) -> float:
@@ -17,7 +16,7 @@ def length_m(points: Sequence[Point]) -> float:
 
 def _great_circle_m(lat1: float, lon1: float, lat2: float, lon2: float) -> float:
     across = math.cos(math.radians(lat1)) * math.cos(math.radians(lat2)) * math.sin(math.radians(lon2 - lon1) / 2) ** 2
-    return 2 * _EARTH_RADIUS_M * math.asin(min(1.0, math.sqrt(math.sin(math.radians(lat2 - lat1) / 2) ** 2 + across)))
+    return 2 * EARTH_RADIUS_M * math.asin(min(1.0, math.sqrt(math.sin(math.radians(lat2 - lat1) / 2) ** 2 + across)))
 
 
 def heading(start: Point, end: Point) -> float:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from dispatcher.messages.faults import shorten
+from dispatcher.messages.number_cells import read_number
 from dispatcher.roads.readers import tags
 from dispatcher.roads.readers.draft import Draft, Edge, Point
 from dispatcher.roads.readers.geometry import length_m, line_from_wkt
@@ -49,10 +50,7 @@ def read(data: bytes) -> Draft:
     links = [link for link in _links(graph, draft) if _is_open(link, draft)]
     defaults = tags.Defaults(draft, ((link.highways[0], link.signed_kmh) for link in links))
     for link in links:
-        try:
-            draft.add_edge(link.tail, link.head, _edge(link, draft, project, defaults), link.key)
-        except ValueError as error:
-            raise ValueError(f"the edge from {shorten(link.tail)} to {shorten(link.head)}: {error}") from None
+        draft.add_edge(link.tail, link.head, _edge(link, draft, project, defaults), link.key)
     return draft
 
 
@@ -106,9 +104,10 @@ def _edge(link: _Link, draft: Draft, project: Projection, defaults: tags.Default
     start, end = draft.nodes[link.tail], draft.nodes[link.head]
     bends = _bends(link, start, project, draft)
     if given := link.tags.get("length") or link.tags.get("length_m"):
-        metres = float(given)
-        if not (math.isfinite(metres) and metres >= 0):
-            raise ValueError(f"`length` cannot be {metres}")
+        try:
+            metres = read_number(given, ".")
+        except ValueError as error:
+            raise ValueError(f"the length from {shorten(link.tail)} to {shorten(link.head)}: {error}") from None
     else:
         draft.assumed["edges with no length: measured on the map"] += 1
         metres = round(length_m([start, *bends, end]), 2)

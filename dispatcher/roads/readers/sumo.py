@@ -21,7 +21,7 @@ def read(data: bytes) -> Draft:
         _add_roads(draft, reader.getNet())
     except xml.sax.SAXException as error:
         raise ValueError(str(error)) from None
-    except (LookupError, TypeError) as error:
+    except (AttributeError, LookupError, TypeError) as error:
         raise ValueError(f"the network is incomplete ({error!r}); build it with netconvert") from None
     return draft
 

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from statistics import median_low
 from typing import Literal
 
@@ -71,6 +72,7 @@ def directions(tags: Tags) -> tuple[Direction, ...]:
     return ("forward", "backward")
 
 
+@lru_cache(maxsize=1024)
 def signed_kmh(text: str) -> float | None:
     """The lowest limit in a `maxspeed` value, such as 50, 25 mph, DE:zone30, walk, or a list of them."""
     text = text.lower()

@@ -73,7 +73,8 @@ def test_edges_that_are_numbered_through_have_key_0(load):
         (graphml([(1, 2)], crs=None, project=lambda x, y: (x * 1e5, y * 1e5)), "node 1: .* must name its `crs`"),
         (graphml([(1, 2)], crs="moon"), "'moon' is unknown"),
         (graphml([(1, 9)]), "node 9 has neither"),
-        (graphml([(1, 2, {"length": "-3"})]), "edge from 1 to 2: `length`"),
+        (graphml([(1, 2, {"length": "-3"})]), "edge from 1 to 2 cannot be -3 m long"),
+        (graphml([(1, 2, {"length": "far"})]), "length from 1 to 2: 'far' is not a number"),
         (graphml([(1, 2)])[:-30], "line"),
     ],
 )

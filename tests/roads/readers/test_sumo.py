@@ -47,7 +47,9 @@ def test_a_net_with_no_projection_keeps_its_distances(load):
     assert "no projection" in str(notes["Assumed"])
 
 
-@pytest.mark.parametrize("content", [NET[:-9], NET.replace(' speed="15"', ""), NET.replace('to="on"', 'to="off"')])
+@pytest.mark.parametrize(
+    "content", [NET[:-9], NET.replace("120", "nan"), NET.replace(' speed="15"', ""), NET.replace('to="on"', 'to="off"')]
+)
 def test_an_unusable_file(load, content):
     with pytest.raises(InputError, match="map: "):
         load(content)
