@@ -11,11 +11,13 @@ from dispatcher.planning.engines import Attempt, CapacityRule, Method
 from dispatcher.planning.paper.capacity import ban_legs, overloaded_edges
 from dispatcher.planning.paper.routing import OrToolsRouter, repaired, spare_vehicles
 from dispatcher.planning.priced_roads import Paths
-from dispatcher.planning.routing_problem import NONE, RoutingProblem
+from dispatcher.planning.routing_problem import NONE, Routes, RoutingProblem
 from dispatcher.planning.speeds import ipopt
 
-# In less time than this, OR-Tools makes nothing of a fleet size.
-_LEAST_S_PER_STOP = 0.01
+# In less time than this, OR-Tools and IPOPT make nothing of a fleet size.
+_LEAST_S, _LEAST_S_PER_STOP = 0.05, 0.01
+# A size is not tried if its set-up alone costs this many times a whole plan by cheapest insertion.
+_HOPELESS = 2
 
 
 def paper_method(config: Config) -> Method:
@@ -25,31 +27,39 @@ def paper_method(config: Config) -> Method:
 
 
 def fleet_sizes(planning: Planning, problem: RoutingProblem) -> list[Attempt]:
-    """One attempt for each number of spare vehicles that join those at work.
+    """One attempt for each number of spare vehicles that join those at work, all of which must be used.
 
-    The sizes nearest to what cheapest insertion uses go first, and a time budget that is too short leaves out the last.
+    If the budget cannot cover that, there is one attempt, in which OR-Tools chooses the number by set-up cost.
     """
-    orders, router = problem.orders, OrToolsRouter(use_every_vehicle=True)
     is_spare = spare_vehicles(problem)
-    inserted = repaired(problem, [[] for _ in is_spare], planning.seed).routes
-    queue = _in_order_of_use(problem, [vehicle for vehicle, route in enumerate(inserted) if route])
+    inserted = repaired(problem, [[] for _ in is_spare], planning.seed)
+    queue = _in_order_of_use(problem, inserted.routes)
     at_work = int((~is_spare).sum())
     room = inf if planning.max_fleet_size is None else max(0, planning.max_fleet_size - at_work)
-    most = int(min(len(queue), (orders.carrier == NONE).sum(), room))
-    guess = sum(bool(inserted[vehicle]) for vehicle in queue)
-    sizes = sorted(range(0 if at_work else min(1, most), most + 1), key=lambda size: abs(size - guess))
-    if planning.iterations is None:
-        sizes = sizes[: max(1, int(planning.budget_s / (_LEAST_S_PER_STOP * max(1, len(problem.stops.order)))))]
-    attempts: list[Attempt] = []
-    for size in sizes:
-        allowed = orders.allowed.copy()
+    most = int(min(len(queue), (problem.orders.carrier == NONE).sum(), room))
+    left_out, cost = inserted.score
+    if not any(left_out):
+        setup_cost = problem.vehicles.setup_cost[queue].cumsum()
+        most = min(most, int(setup_cost.searchsorted(_HOPELESS * cost, side="right")))
+    sizes = range(0 if at_work else min(1, most), most + 1)
+
+    def with_size(size: int) -> RoutingProblem:
+        allowed = problem.orders.allowed.copy()
         allowed[:, queue[size:]] = False
-        attempts.append((router, problem._replace(orders=orders._replace(allowed=allowed))))
-    return attempts
+        return problem._replace(orders=problem.orders._replace(allowed=allowed))
+
+    stops = len(problem.stops.order)
+    if planning.iterations is None:
+        is_affordable = len(sizes) * (_LEAST_S + _LEAST_S_PER_STOP * stops) <= planning.budget_s
+    else:
+        is_affordable = len(sizes) * stops <= planning.iterations
+    if not is_affordable:
+        return [(OrToolsRouter(), with_size(most))]
+    return [(OrToolsRouter(use_every_vehicle=True), with_size(size)) for size in sizes]
 
 
-def _in_order_of_use(problem: RoutingProblem, useful: list[int]) -> list[int]:
+def _in_order_of_use(problem: RoutingProblem, inserted: Routes) -> list[int]:
     """The spare vehicles. The paper's are all alike; of ours, those with promised work or a known use go first."""
     spare = np.flatnonzero(spare_vehicles(problem) & problem.orders.allowed.any(axis=0)).tolist()
     promises = Counter(problem.orders.promised_to.tolist())
-    return sorted(spare, key=lambda v: (not promises[v], v not in useful, problem.vehicles.setup_cost[v]))
+    return sorted(spare, key=lambda v: (not promises[v], not inserted[v], problem.vehicles.setup_cost[v]))
