@@ -1,0 +1,93 @@
+"""The desk sends all messages about a request id to the zone that got the first, until that zone forgets the id.
+
+Without it, an id that is used again in another zone would be served twice. One worker at a time runs it.
+"""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import orjson
+
+from dispatcher.errors import InputError
+from dispatcher.messages.config import Config
+from streams.broker import Broker
+from streams.envelope import Envelope
+from streams.ledger import Ledger
+from streams.metrics import Metrics
+from streams.outgoing import Outgoing
+from streams.reader import reading
+from streams.topics import Topics
+
+_REQUEST, _VEHICLE = "request/", "vehicle/"
+
+
+def address(topics: Topics, envelope: Envelope, zone: str, request: str | None) -> Outgoing:
+    """A message about a request goes through the desk, and from there to `zone` only if no other holds the id."""
+    if request is None:
+        return Outgoing(topics.zone_inbox(zone), envelope)
+    return Outgoing(topics.desk_inbox, {"request": request, "zone": zone, "envelope": envelope})
+
+
+def release(topics: Topics, zone: str, requests: list[str]) -> list[Outgoing]:
+    return [
+        Outgoing(topics.desk_inbox, {"forgotten": requests[start : start + 500], "zone": zone})
+        for start in range(0, len(requests), 500)
+    ]
+
+
+async def run_desk(config: Config, broker: Broker, metrics: Metrics) -> None:
+    topics = broker.topics
+    ledger = await Ledger.claim(broker, topics.desk_state)
+    holders = _zones_by_name(ledger.records, _REQUEST)
+    changes: dict[str, bytes | None] = {
+        _VEHICLE + name: kind.zone.encode() for kind in config.vehicles for name in kind.names
+    }
+    for request in [request for request, zone in holders.items() if zone not in config.zones]:
+        del holders[request]
+        changes[_REQUEST + request] = None
+    await ledger.commit(changes, ledger.offsets, [])
+    async with reading(broker, [topics.desk_inbox], ledger.offsets) as inbox:
+        with metrics.watching(inbox.lag):
+            while True:
+                await inbox.wait()
+                changes, outbox = {}, []
+                for record in inbox.take():
+                    outbox += _decide(orjson.loads(record.value), holders, changes, topics)
+                await ledger.commit(changes, inbox.taken, outbox)
+
+
+def _decide(
+    note: Mapping[str, Any], holders: dict[str, str], changes: dict[str, bytes | None], topics: Topics
+) -> list[Outgoing]:
+    if "forgotten" in note:
+        for request in note["forgotten"]:
+            if holders.get(request) == note["zone"]:
+                del holders[request]
+                changes[_REQUEST + request] = None
+        return []
+    zone = holders.setdefault(note["request"], note["zone"])
+    changes[_REQUEST + note["request"]] = zone.encode()
+    return [Outgoing(topics.zone_inbox(zone), note["envelope"])]
+
+
+def check_zones(config: Config, desk_records: Mapping[str, bytes], existing_topics: Collection[str]) -> None:
+    """Refuse the changes of fleet that no single zone can notice. Deleting a zone's state waives the check."""
+    topics = Topics(config)
+    zones_before = _zones_by_name(desk_records, _VEHICLE)
+    for name, zone in ((name, kind.zone) for kind in config.vehicles for name in kind.names):
+        before = zones_before.get(name, zone)
+        if before != zone and topics.zone_state(before) in existing_topics:
+            raise InputError(
+                f"vehicle {name!r} was in zone {before!r}, and in {zone!r} its revisions would start again from 1; "
+                f"give it a new id, or delete the topic {topics.zone_state(before)}"
+            )
+    for zone in sorted(set(_zones_by_name(desk_records, _REQUEST).values()) - set(config.zones)):
+        if topics.zone_state(zone) in existing_topics:
+            raise InputError(
+                f"zone {zone!r} is gone from the configuration but still holds requests; "
+                f"keep it until it has forgotten them, or delete the topic {topics.zone_state(zone)}"
+            )
+
+
+def _zones_by_name(records: Mapping[str, bytes], prefix: str) -> dict[str, str]:
+    return {key.removeprefix(prefix): zone.decode() for key, zone in records.items() if key.startswith(prefix)}

@@ -1,0 +1,65 @@
+"""A worker's engine: kept running, told of all traffic, and lent to the zones in turn."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing, suppress
+
+from dispatcher.online.city import City
+from streams.broker import Broker
+from streams.clock import Clock
+from streams.engine_host import EngineHost
+from streams.engine_process import EngineProcess
+from streams.health import Health
+from streams.metrics import Metrics
+from streams.traffic_feed import TrafficFeed, following_traffic
+
+_START_S = 600  # the first start compiles
+
+
+class Engine:
+    def __init__(self, city: City, clock: Clock, metrics: Metrics, health: Health) -> None:
+        self.is_ready = asyncio.Event()
+        self.has_started = asyncio.Event()
+        self.conditions = city.traffic.conditions(clock.now_s())
+        self._city, self._clock, self._metrics, self._health = city, clock, metrics, health
+        self._turns = asyncio.Lock()  # first come, first served
+        self._feed: TrafficFeed | None = None
+
+    async def run(self, broker: Broker) -> None:
+        """Start a process, bring it up to date with the traffic, and keep it so. Returns or raises if it is lost."""
+        self._health.expect("engine", _START_S)
+        with closing(EngineProcess()) as process:
+            await process.call(EngineHost.start, self._city.config, self._city.network, limit_s=None)
+            async with following_traffic(self._city, broker, process, self._clock, self._metrics) as feed:
+                self._feed = feed
+                try:
+                    self._health.forget("engine")
+                    self.is_ready.set()
+                    self.has_started.set()
+                    await self._keep_fed(feed)
+                finally:
+                    self.is_ready.clear()
+                    self._feed = None
+
+    async def _keep_fed(self, feed: TrafficFeed) -> None:
+        while not feed.process.is_gone.is_set():
+            with suppress(TimeoutError):
+                await asyncio.wait_for(feed.wait(), 0.5)
+            async with self._turns:
+                await feed.apply()
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[TrafficFeed]:
+        """Sole use of the process, which then knows all traffic that has been read."""
+        while True:
+            await self.is_ready.wait()
+            async with self._turns:
+                feed = self._feed
+                if feed is not None and not feed.process.is_gone.is_set():
+                    await feed.apply()
+                    yield feed
+                    return
+            await asyncio.sleep(0.1)
+
+    async def refresh_conditions(self, process: EngineProcess) -> None:
+        self.conditions = await process.call(EngineHost.changed_conditions, self._clock.now_s()) or self.conditions

@@ -1,0 +1,132 @@
+"""The engine's side of its process: it holds the city and the zones, and answers one call at a time."""
+
+import ctypes
+import logging
+import os
+import signal
+import sys
+import traceback
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import NamedTuple
+
+from aiokafka import ConsumerRecord
+
+from dispatcher.errors import InputError
+from dispatcher.messages.config import Config
+from dispatcher.messages.inputs import RequestCreated, RoadChange, TrafficEvent
+from dispatcher.messages.outputs import DeadLetter, Output
+from dispatcher.messages.received import Received, Refusal
+from dispatcher.online.city import City
+from dispatcher.online.zone import Window, Zone
+from dispatcher.roads.network import RoadNetwork
+from dispatcher.roads.traffic import Conditions
+from streams import logs
+from streams.envelope import blamed, read_record, request_id
+
+_PR_SET_PDEATHSIG = 1
+_log = logging.getLogger(__name__)
+
+
+class TrafficOutcome(NamedTuple):
+    letters: dict[int, DeadLetter]  # by the position of their record
+    rows: int
+    skipped_rows: int
+    has_road_changes: bool
+    newest_s: float | None
+
+
+class Restored(NamedTuple):
+    messages: list[Output]
+    open_orders: list[RequestCreated]
+
+
+class Solved(NamedTuple):
+    window: Window
+    changes: dict[str, bytes | None]
+    forgotten: list[str]  # requests whose ids are free again
+
+
+class EngineHost:
+    _city: City
+
+    def __init__(self) -> None:
+        self._zones: dict[str, Zone] = {}
+        self._conditions: Conditions | None = None
+
+    def start(self, config: Config, network: RoadNetwork) -> None:
+        logs.configure(config.log)
+        self._city = City(config, network)
+        self._city.warm_up()
+
+    def restore_traffic(self, saved: bytes) -> float | None:
+        self._city.traffic.restore(saved)
+        return self._city.traffic.newest_s
+
+    def save_traffic(self) -> bytes:
+        return self._city.traffic.save()
+
+    def apply_traffic(self, arrivals: list[tuple[ConsumerRecord, float]], now_s: float) -> TrafficOutcome:
+        traffic, letters = self._city.traffic, {}
+        rows, skipped_rows, has_road_changes = 0, 0, False
+        for position, (record, arrived_s) in enumerate(arrivals):
+            received = read_record(record, self._city.config.kafka.topic_prefix)
+            if isinstance(event := received.content, TrafficEvent):
+                rows += len(event.edges)
+                has_road_changes |= isinstance(event, RoadChange)
+                try:
+                    skipped_rows += traffic.apply(event, arrived_s)
+                except Exception:
+                    _log.exception("Cannot apply %s", received.source)
+                    received = blamed(received)
+            if isinstance(received.content, Refusal):
+                letters[position] = received.dead_letter(received.content, now_s)
+        return TrafficOutcome(letters, rows, skipped_rows, has_road_changes, traffic.newest_s)
+
+    def changed_conditions(self, now_s: float) -> Conditions | None:
+        """The state of the roads, unless it is that of the last call."""
+        before, self._conditions = self._conditions, self._city.traffic.conditions(now_s)
+        return None if self._conditions is before else self._conditions
+
+    def restore_zone(self, name: str, records: dict[str, bytes]) -> Restored:
+        zone = self._zones[name] = Zone(self._city, name, records)
+        return Restored(zone.standing_messages(), zone.open_orders())
+
+    def drop_zone(self, name: str) -> None:
+        self._zones.pop(name, None)
+
+    def solve(self, name: str, inputs: list[Received], now_s: float, budget_s: float) -> Solved:
+        zone = self._zones[name]
+        for received in inputs:
+            zone.apply(received)
+        window = zone.window(now_s, budget_s)
+        changes = zone.take_changes()
+        touched = {key.removeprefix("request/") for key in changes if key.startswith("request/")}
+        touched.update(filter(None, map(request_id, inputs)))
+        return Solved(window, changes, sorted(request for request in touched if not zone.knows(request)))
+
+
+def answer_calls(pipe: Connection, parent: int) -> None:
+    """Each call is a method of EngineHost with its arguments. Each answer is its kind and a value."""
+    _live_only_for(parent)
+    host = EngineHost()
+    with suppress(EOFError, ConnectionError):
+        while True:
+            method, arguments = pipe.recv()
+            try:
+                answer = "done", method(host, *arguments)
+            except InputError as error:
+                answer = "refused", str(error)
+            except Exception:
+                answer = "error", traceback.format_exc()
+            pipe.send(answer)
+
+
+def _live_only_for(parent: int) -> None:
+    """The worker decides when this process ends. Elsewhere than on Linux, the end of the pipe ends it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() != parent:
+        sys.exit()

@@ -1,0 +1,68 @@
+"""The engine runs in a process of its own, so that it holds nobody's GIL and can be stopped when it overruns."""
+
+import asyncio
+import multiprocessing
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Literal, TypeVar, cast
+
+from dispatcher.errors import InputError
+from streams.engine_host import answer_calls
+
+_Answer = TypeVar("_Answer")
+
+
+class EngineError(Exception):
+    def __init__(self, cause: Literal["error", "crash", "overrun"], detail: str) -> None:
+        super().__init__(detail)
+        self.cause = cause
+
+
+class EngineProcess:
+    def __init__(self) -> None:
+        self.is_gone = asyncio.Event()
+        context = multiprocessing.get_context("spawn")
+        self._pipe, other_end = context.Pipe()
+        self._process = context.Process(target=answer_calls, args=(other_end, os.getpid()), name="engine")
+        self._process.start()
+        other_end.close()
+        # One thread makes whole exchanges in turn, so a call that is cancelled leaves no answer in the pipe.
+        self._thread = ThreadPoolExecutor(1)
+
+    async def call(self, method: Callable[..., _Answer], *arguments: object, limit_s: float | None = 120) -> _Answer:
+        """Run a method of EngineHost. After a crash or an overrun the process is gone."""
+        if self.is_gone.is_set():
+            raise EngineError("crash", "the engine's process has ended")
+        loop = asyncio.get_running_loop()
+        kind, value = await loop.run_in_executor(self._thread, self._exchange, (method, arguments), limit_s)
+        if kind == "done":
+            return cast(_Answer, value)
+        if kind == "refused":
+            raise InputError(value)
+        if kind != "error":
+            self.is_gone.set()
+        raise EngineError(kind, value)
+
+    def tell(self, method: Callable[..., None], *arguments: object) -> None:
+        """Queue a call whose answer is of no interest."""
+        if not self.is_gone.is_set():
+            self._thread.submit(self._exchange, (method, arguments), None)
+
+    def _exchange(self, call: object, limit_s: float | None) -> tuple[Any, Any]:
+        try:
+            self._pipe.send(call)
+            if self._pipe.poll(limit_s):
+                return cast(tuple[Any, Any], self._pipe.recv())
+        except (EOFError, OSError):
+            self._process.join(1)
+            return "crash", f"the engine's process has ended with status {self._process.exitcode}"
+        self._process.kill()
+        return "overrun", f"the engine gave no answer in {limit_s:.0f} s and was stopped"
+
+    def close(self) -> None:
+        self.is_gone.set()
+        self._process.kill()
+        self._thread.shutdown()
+        self._process.join()
+        self._pipe.close()

@@ -1,0 +1,85 @@
+"""Faust, fitted with our own connection and with offsets that only we commit."""
+
+from typing import Any
+
+import faust
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from faust.transport.drivers import aiokafka as driver
+
+from streams.broker import BROKER_ERRORS, Broker
+
+_EMBEDDED_SESSION_S = 3  # its rebalances always take a second less than this
+_SESSION_S = 6  # the least that Apache Kafka allows by default
+
+
+class App(faust.App):
+    """Faust acknowledges an event even if its agent fails, and can skip events around a rebalance.
+
+    So its acknowledgements are off. Every record that it fetches is added to `fetched`, and stays there until the agent
+    has made it durable and calls `commit_fetched`.
+    """
+
+    class BootStrategy(faust.App.BootStrategy):
+        enable_kafka_producer = False
+
+    def __init__(self, broker: Broker) -> None:
+        self.broker = broker
+        self.fetched: list[ConsumerRecord] = []
+        super().__init__(
+            broker.topics.group,
+            value_serializer="raw",
+            key_serializer="raw",
+            broker_session_timeout=_EMBEDDED_SESSION_S if broker.is_embedded else _SESSION_S,
+            stream_recovery_delay=0,
+            stream_wait_empty=False,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            web_enabled=False,
+        )
+
+    async def commit_fetched(self, count: int) -> None:
+        done, self.fetched[:count] = self.fetched[:count], []
+        offsets = {TopicPartition(record.topic, record.partition): record.offset + 1 for record in done}
+        await self.consumer._commit(offsets)
+
+    def _create_directories(self) -> None:
+        """There are no tables, so nothing is written to disk."""
+
+    def _new_transport(self) -> Any:
+        return _Transport(self.conf.broker_consumer, self)
+
+
+class _Thread(driver.AIOKafkaConsumerThread):
+    app: App
+
+    def _create_consumer(self, loop: Any) -> AIOKafkaConsumer:
+        return self.app.broker.consumer(
+            group_id=self.app.conf.id,
+            session_timeout_ms=round(self.app.conf.broker_session_timeout * 1000),
+            heartbeat_interval_ms=500,
+            max_poll_records=2000,
+            max_poll_interval_ms=2**31 - 1,  # Faust does not poll while it has no partitions
+        )
+
+    async def _commit(self, offsets: Any) -> bool:
+        try:
+            await self._ensure_consumer().commit({key: offsets[key] for key in offsets if key in self.assignment()})
+        except BROKER_ERRORS:  # Faust would crash; but the records are only read again
+            return False
+        return True
+
+
+class _Consumer(driver.Consumer):
+    app: App
+
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    async def _getmany(self, active_partitions: Any, timeout: float) -> Any:  # noqa: ASYNC109
+        batches = await super()._getmany(active_partitions, timeout)
+        self.app.fetched += [record for batch in batches.values() for record in batch]
+        return batches
+
+
+class _Transport(driver.Transport):
+    Consumer = _Consumer

@@ -1,0 +1,146 @@
+"""Keyed records, kept in one Kafka partition that admits one writer at a time.
+
+Every Kafka record says at which offset its writer expects it to land, and counts only if it lands there. So a write
+succeeds only if nobody else has written since the writer last read or wrote: a compare-and-set that needs no
+transactions. An entry is a set of changes, or all records. It may take several Kafka records, and counts only if whole.
+"""
+
+import asyncio
+import io
+import zlib
+from collections.abc import AsyncIterator, Mapping
+from typing import NamedTuple, Self
+
+import orjson
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+
+from dispatcher.errors import InputError
+from streams.broker import Broker
+from streams.reader import connected
+
+FORMAT = 1
+PART_BYTES = 400_000
+# All records are written afresh when the changes since the last time outweigh them, or are many.
+_MIN_CHANGE_BYTES = 500_000
+_MAX_CHANGES = 200
+
+Changes = Mapping[str, bytes | None]
+
+
+class DisplacedError(Exception):
+    """Another worker has written to the journal. What this one holds is out of date."""
+
+
+class _Label(NamedTuple):
+    """The key of a Kafka record."""
+
+    format: int
+    offset: int
+    part: int
+    parts: int
+    is_snapshot: bool
+    base: int  # where the last whole snapshot began
+
+
+class Journal:
+    def __init__(self, broker: Broker, topic: str) -> None:
+        self.records: dict[str, bytes] = {}
+        self._broker, self._topic = broker, topic
+        self._end = self._base = 0
+        self._has_snapshot = False
+        self._changes = self._change_bytes = self._snapshot_bytes = 0
+
+    @classmethod
+    async def read(cls, broker: Broker, topic: str) -> Self:
+        journal, partition = cls(broker, topic), TopicPartition(topic, 0)
+        async with connected(broker, [partition]) as (consumer, beginnings, ends):
+            beginning, journal._end = beginnings[partition], ends[partition]
+            start = beginning
+            async for last in _between(consumer, partition, max(beginning, journal._end - 1), journal._end):
+                start = max(beginning, journal._label(last).base)
+            await journal._replay(_between(consumer, partition, start, journal._end))
+        if beginning > 0 and not journal._has_snapshot:
+            cause = "its retention has removed the stored state"
+            raise InputError(f"{topic}: {cause}; to start afresh, from revision 1, delete the topic")
+        return journal
+
+    async def write(self, changes: Changes) -> None:
+        """Store all of the changes or none. After any error, the journal must be read again."""
+        outweighs = self._change_bytes + _size(changes) >= max(self._snapshot_bytes, _MIN_CHANGE_BYTES)
+        is_snapshot = not self._has_snapshot or outweighs or self._changes >= _MAX_CHANGES
+        entry = _changed(dict(self.records), changes) if is_snapshot else changes
+        packed = await asyncio.to_thread(_pack, entry)
+        start, cuts = self._end, range(0, len(packed), PART_BYTES)
+        for part, cut in enumerate(cuts):
+            label = _Label(FORMAT, self._end, part, len(cuts), is_snapshot, self._base)
+            offset = await self._broker.append(self._topic, orjson.dumps(list(label)), packed[cut : cut + PART_BYTES])
+            if offset != self._end:
+                raise DisplacedError(f"another worker has written to {self._topic}")
+            self._end += 1
+        self._enter(entry, is_snapshot, start)
+
+    async def _replay(self, kafka_records: AsyncIterator[ConsumerRecord]) -> None:
+        parts: list[bytes] = []
+        async for record in kafka_records:
+            label = self._label(record)
+            if label.offset != record.offset or label.part == 0:
+                parts = []
+            if label.offset == record.offset and label.part == len(parts):
+                parts.append(record.value)
+            if len(parts) == label.parts and (label.is_snapshot or self._has_snapshot):
+                entry = await asyncio.to_thread(_unpack, b"".join(parts))
+                self._enter(entry, label.is_snapshot, record.offset - label.part)
+
+    def _enter(self, entry: Changes, is_snapshot: bool, offset: int) -> None:
+        self.records = _changed({} if is_snapshot else self.records, entry)
+        if is_snapshot:
+            self._has_snapshot, self._base, self._snapshot_bytes = True, offset, _size(entry)
+            self._changes = self._change_bytes = 0
+        else:
+            self._changes += 1
+            self._change_bytes += _size(entry)
+
+    def _label(self, record: ConsumerRecord) -> _Label:
+        try:
+            fields = orjson.loads(record.key)
+            if fields[0] == FORMAT:
+                return _Label(*fields)
+        except (ValueError, TypeError, LookupError):
+            pass
+        cause = f"is not in state format {FORMAT}; another version, or another program, has written it"
+        raise InputError(f"{self._topic} partition 0 offset {record.offset} {cause}")
+
+
+async def _between(
+    consumer: AIOKafkaConsumer, partition: TopicPartition, start: int, end: int
+) -> AsyncIterator[ConsumerRecord]:
+    consumer.seek(partition, start)
+    while await consumer.position(partition) < end:
+        for record in (await consumer.getmany(timeout_ms=1000)).get(partition, ()):
+            if record.offset < end:
+                yield record
+
+
+def _changed(records: dict[str, bytes], changes: Changes) -> dict[str, bytes]:
+    for key, value in changes.items():
+        if value is None:
+            records.pop(key, None)
+        else:
+            records[key] = value
+    return records
+
+
+def _size(entry: Changes) -> int:
+    return sum(len(key) + len(value or b"") for key, value in entry.items())
+
+
+def _pack(entry: Changes) -> bytes:
+    """A line of JSON with the keys and the lengths of their values, and then the values."""
+    lengths = orjson.dumps({key: None if value is None else len(value) for key, value in entry.items()})
+    return zlib.compress(b"".join([lengths, b"\n", *filter(None, entry.values())]), level=1)
+
+
+def _unpack(packed: bytes) -> Changes:
+    stream = io.BytesIO(zlib.decompress(packed))
+    lengths = orjson.loads(stream.readline())
+    return {key: None if length is None else stream.read(length) for key, length in lengths.items()}

@@ -1,0 +1,86 @@
+"""The names of the topics, and the settings with which they are created."""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from dispatcher.messages.config import Config
+from dispatcher.messages.service_config import KafkaSettings
+
+TOPIC_OF = {
+    "request.created": "delivery-requests",
+    "request.cancelled": "delivery-requests",
+    "traffic.counts": "edge-traffic",
+    "road.closed": "edge-traffic",
+    "road.opened": "edge-traffic",
+    "vehicle.state": "vehicle-states",
+    "route.load": "route-loads",
+    "vehicle.command": "vehicle-commands",
+    "request.status": "request-status",
+    "dead.letter": "dead-letters",
+}
+PUBLIC_TOPICS = list(dict.fromkeys(TOPIC_OF.values()))
+INTAKE_TOPICS = ["delivery-requests", "vehicle-states"]
+TRAFFIC_TOPICS = ["edge-traffic", "route-loads"]
+
+_COMPACTED = {"cleanup.policy": "compact"}
+_INBOX = {"cleanup.policy": "delete", "retention.ms": str(7 * 86_400_000)}
+# A journal rewrites all its records now and then, so the oldest bytes can go; but never because of their age.
+_JOURNAL = {
+    "cleanup.policy": "delete",
+    "retention.ms": "-1",
+    "retention.bytes": str(128 * 2**20),
+    "segment.bytes": str(16 * 2**20),
+}
+
+
+@dataclass(frozen=True)
+class TopicPlan:
+    partitions: int = 1
+    settings: Mapping[str, str] = field(default_factory=dict)
+
+
+def public_plans(settings: KafkaSettings) -> dict[str, TopicPlan]:
+    return {
+        settings.topic_prefix + topic: TopicPlan(settings.partitions, _COMPACTED if topic == "vehicle-commands" else {})
+        for topic in PUBLIC_TOPICS
+    }
+
+
+class Topics:
+    """The full names of one component's consumer group and topics."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self.group = self.public(f"dispatcher.{_slug(config.component)}")
+        self.seats = f"{self.group}.seats"
+        self.desk_inbox = f"{self.group}.desk.inbox"
+        self.desk_state = f"{self.group}.desk.state"
+        self.traffic_state = f"{self.group}.traffic.state"
+
+    def public(self, topic: str) -> str:
+        return self._config.kafka.topic_prefix + topic
+
+    def zone_inbox(self, zone: str) -> str:
+        return f"{self.group}.zone.{_slug(zone)}.inbox"
+
+    def zone_state(self, zone: str) -> str:
+        return f"{self.group}.zone.{_slug(zone)}.state"
+
+    def plans(self) -> dict[str, TopicPlan]:
+        zones, settings = self._config.zones, self._config.kafka
+        inboxes = [self.desk_inbox, *map(self.zone_inbox, zones)]
+        journals = [self.desk_state, self.traffic_state, *map(self.zone_state, zones)]
+        return {
+            **public_plans(settings),
+            self.seats: TopicPlan(max(len(zones), settings.partitions)),
+            **dict.fromkeys(inboxes, TopicPlan(settings=_INBOX)),
+            **dict.fromkeys(journals, TopicPlan(settings=_JOURNAL)),
+        }
+
+
+def _slug(name: str) -> str:
+    """Any name as part of a topic's. Dots and underscores go too, because Kafka takes them for the same."""
+    safe = re.sub("[^A-Za-z0-9-]", "-", name)[:60]
+    return name if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

@@ -1,0 +1,42 @@
+"""One worker at a time stores checkpoints of the traffic, and publishes its dead letters.
+
+A checkpoint lets closures outlive their topic's retention, and spares a new worker all but seconds of catching up.
+"""
+
+import asyncio
+import time
+
+from dispatcher.messages.outputs import Output
+from dispatcher.online.city import City
+from streams.broker import Broker
+from streams.engine import Engine
+from streams.engine_host import EngineHost
+from streams.ledger import Ledger, encode_offsets
+from streams.metrics import Metrics
+from streams.outgoing import addressed
+from streams.traffic_feed import checkpoint_keys
+
+_CHECKPOINT_GAP_S = 10
+
+
+async def keep_traffic(city: City, broker: Broker, engine: Engine, metrics: Metrics) -> None:
+    ledger = await Ledger.claim(broker, broker.topics.traffic_state)
+    traffic_key, offsets_key = checkpoint_keys(city)
+    due_s, is_stored = 0.0, False
+    while True:
+        changes: dict[str, bytes | None] = {}
+        async with engine.turn() as feed:
+            offsets, reported = feed.offsets, ledger.offsets
+            letters: list[Output] = [letter for key, offset, letter in feed.letters if offset >= reported.get(key, 0)]
+            if feed.has_unsaved_road_changes or (
+                time.monotonic() >= due_s and (feed.is_unsaved or offsets != reported)
+            ):
+                changes[offsets_key], due_s = encode_offsets(offsets), time.monotonic() + _CHECKPOINT_GAP_S
+                if feed.is_unsaved or not is_stored:
+                    changes[traffic_key] = await feed.process.call(EngineHost.save_traffic)
+                    feed.is_unsaved = feed.has_unsaved_road_changes = False
+        if changes or letters:
+            await ledger.commit(changes, offsets, addressed(letters, broker.topics))
+            metrics.note_published(letters)
+            is_stored |= traffic_key in changes
+        await asyncio.sleep(0.5)

@@ -1,0 +1,216 @@
+"""One worker: it starts the parts, runs the zones that the group gives it, and tries again whatever may heal."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import AsyncExitStack, suppress
+from functools import partial
+from typing import Any, Self, TypeVar
+
+from dispatcher.online.city import City
+from streams import desk
+from streams.broker import BROKER_ERRORS, Broker
+from streams.clients import create_topics
+from streams.clock import Clock
+from streams.engine import Engine
+from streams.engine_process import EngineError
+from streams.health import Health
+from streams.http_server import metrics_route, probe, serving
+from streams.intake import Intake
+from streams.journal import DisplacedError, Journal
+from streams.metrics import Metrics
+from streams.page import Page
+from streams.topics import Topics
+from streams.traffic_keeper import keep_traffic
+from streams.zone_runner import Surroundings, ZoneRunner
+
+_RETRY_S = 1.0  # longer than a heartbeat, so that a worker which was frozen hears of the rebalance first
+_BROKER_AWAY_S = 15
+_STOP_S = 8
+_Result = TypeVar("_Result")
+_log = logging.getLogger(__name__)
+
+
+class Worker:
+    """Use it as an asynchronous context manager, or call `serve`."""
+
+    url: str
+    _broker: Broker
+    _intake: Intake
+
+    def __init__(self, city: City, clock: Clock | None = None, page: Page | None = None) -> None:
+        self._city, self._clock, self._page = city, clock or Clock(), page
+        self._health, self._metrics = Health(), Metrics(self._clock)
+        self._engine = Engine(city, self._clock, self._metrics, self._health)
+        self._zones: dict[str, tuple[ZoneRunner, asyncio.Task[None]]] = {}
+        self._has_joined = self._is_stopping = False
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._exits = AsyncExitStack()
+        self._metrics.ready.set_function(lambda: not self._unready())
+        self._metrics.zones_owned.set_function(lambda: len(self._zones))
+
+    async def serve(self) -> None:
+        """Run until SIGTERM or SIGINT."""
+        loop, task = asyncio.get_running_loop(), asyncio.current_task()
+        assert task is not None
+        for each in (signal.SIGINT, signal.SIGTERM):
+            loop.add_signal_handler(each, lambda: task.cancelling() or task.cancel())
+        with suppress(asyncio.CancelledError):
+            async with self:
+                _log.info("Serving %s and using the broker at %s", self.url, self._city.config.kafka.broker)
+                await self.ready()
+                _log.info("Ready")
+                await self.run_until(asyncio.Event().wait())
+        _log.info("Stopped")
+
+    async def ready(self) -> None:
+        async def poll() -> None:
+            while self._unready():  # noqa: ASYNC110
+                await asyncio.sleep(0.05)
+
+        await self.run_until(poll())
+
+    async def run_until(self, event: Awaitable[_Result]) -> _Result:
+        """Wait for something, but raise whatever makes the worker unable to go on."""
+        waiting = asyncio.ensure_future(event)
+        try:
+            ends: list[asyncio.Future[Any]] = [waiting, self._failure]
+            await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+            if self._failure.done():
+                raise self._failure.result()
+            return waiting.result()
+        finally:
+            waiting.cancel()
+
+    async def __aenter__(self) -> Self:
+        self._failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
+        try:
+            await self._start()
+        except BaseException:
+            await self._exits.aclose()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._exits.aclose()
+
+    async def _start(self) -> None:
+        config, enter = self._city.config, self._exits.enter_async_context
+        routes = [
+            metrics_route(self._metrics),
+            probe("/healthz", self._health.stalled, "no progress"),
+            probe("/readyz", self._unready, "waiting for"),
+            *(self._page.routes() if self._page else ()),
+        ]
+        self.url = await enter(serving(config.http, routes))
+        plans = Topics(config).plans()
+        cluster = await asyncio.to_thread(create_topics, config.kafka, plans)
+        broker = self._broker = await enter(Broker(config, cluster))
+        await broker.require(plans)
+        desk.check_zones(config, (await Journal.read(broker, broker.topics.desk_state)).records, cluster.topics_before)
+
+        # In the end the zones stop first, so that whoever gets them when this worker leaves the group is undisturbed.
+        self._intake = Intake(self._city, broker, self._metrics, self._health, self._own)
+        self._exits.push_async_callback(self._stop, self._tasks)
+        self._spawn(self._persist("The engine", partial(self._engine.run, broker)))
+        self._spawn(self._intake.run())
+        self._spawn(self._watch_broker())
+        self._exits.push_async_callback(self._stop_zones)
+
+    def _own(self, zones: list[str]) -> None:
+        """A zone that stays with this worker through a rebalance keeps running."""
+        if self._is_stopping:
+            return
+        for zone in self._zones.keys() - zones:
+            self._zones.pop(zone)[1].cancel()
+        around = Surroundings(
+            self._city.config.planning,
+            self._clock,
+            self._broker,
+            self._engine,
+            self._metrics,
+            self._health,
+            self._page,
+            self._zones.__len__,
+        )
+        for zone in zones:
+            if zone not in self._zones:
+                runner = ZoneRunner(zone, around)
+                self._zones[zone] = runner, self._spawn(self._run_zone(zone, runner))
+        self._has_joined = True
+        _log.info("This worker has %s", f"the zones {', '.join(zones)}" if zones else "no zone, and stands by")
+
+    async def _run_zone(self, zone: str, runner: ZoneRunner) -> None:
+        jobs = {f"Zone {zone}": runner.run}
+        if zone == self._city.config.zones[0]:  # what only one worker may do goes with it
+            jobs["The desk"] = partial(desk.run_desk, self._city.config, self._broker, self._metrics)
+            jobs["The traffic checkpoint"] = partial(
+                keep_traffic, self._city, self._broker, self._engine, self._metrics
+            )
+        tasks = {self._spawn(self._persist(name, job, self._intake.is_settled)) for name, job in jobs.items()}
+        try:
+            await self._engine.has_started.wait()
+            runner.expect_progress()
+            await asyncio.wait(tasks)
+        finally:
+            await self._stop(tasks)
+            if zone not in self._zones:
+                runner.let_go()
+
+    async def _persist(
+        self, name: str, job: Callable[[], Awaitable[None]], may_start: asyncio.Event | None = None
+    ) -> None:
+        """Every job starts from what is stored, so starting it again is the remedy for all that can heal."""
+        while True:
+            if may_start is not None:
+                await may_start.wait()
+            try:
+                await job()
+            except (*BROKER_ERRORS, DisplacedError, EngineError) as error:
+                if isinstance(error, EngineError):
+                    self._metrics.solver_failures.labels(error.cause).inc()
+                _log.warning("%s starts again: %s", name, str(error) or repr(error))
+                await asyncio.sleep(_RETRY_S)
+
+    async def _watch_broker(self) -> None:
+        self._health.expect("broker", _BROKER_AWAY_S)
+        answered = True
+        while True:
+            before, answered = answered, await self._broker.answers()
+            if answered:
+                self._health.expect("broker", _BROKER_AWAY_S)
+            if answered != before:
+                _log.warning("The broker %s", "is back" if answered else "does not answer")
+            await asyncio.sleep(2)
+
+    def _unready(self) -> list[str]:
+        waits = {
+            "engine": not self._engine.is_ready.is_set(),
+            "consumer group": not self._has_joined,
+            **{f"zone {zone}": not runner.is_running for zone, (runner, _) in self._zones.items()},
+        }
+        return list(dict.fromkeys([part for part, is_waiting in waits.items() if is_waiting] + self._health.stalled()))
+
+    def _spawn(self, job: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = asyncio.create_task(job)
+        self._tasks.add(task)
+        task.add_done_callback(self._note_end)
+        return task
+
+    def _note_end(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        error = None if task.cancelled() else task.exception()
+        if error is not None and not self._failure.done():
+            self._failure.set_result(error)
+
+    async def _stop_zones(self) -> None:
+        self._is_stopping = True
+        await self._stop({task for _, task in self._zones.values()})
+
+    @staticmethod
+    async def _stop(tasks: set[asyncio.Task[None]]) -> None:
+        for task in tasks:
+            task.cancel()
+        if tasks:
+            await asyncio.wait(set(tasks), timeout=_STOP_S)

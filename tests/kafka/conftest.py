@@ -1,0 +1,10 @@
+import pytest
+
+from tests.support.apache_kafka import ApacheKafka
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    """Tests share it, so each takes a topic prefix of its own."""
+    with ApacheKafka(tmp_path_factory.mktemp("kafka")) as broker:
+        yield broker
