@@ -6,8 +6,10 @@ from typing import NoReturn
 
 import click
 
+from dispatcher.cli.experiments import experiments
 from dispatcher.cli.init import init
 from dispatcher.cli.network import network
+from dispatcher.cli.pareto import pareto
 from dispatcher.cli.plan import plan
 from dispatcher.cli.replay import replay
 from dispatcher.cli.solve import solve
@@ -19,7 +21,7 @@ _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[init, network, plan, replay, solve],
+    commands=[experiments, init, network, pareto, plan, replay, solve],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="dispatcher")

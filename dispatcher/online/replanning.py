@@ -66,7 +66,7 @@ class Replanner:
         ]
         for id_, reason in plan.left_out.items():
             self._leave_out(self._state.ledger.open[id_], reason, now_s)
-        self.overloads, self.has_left_out = plan.overloads, bool(plan.left_out)
+        self.overloads, self.has_left_out = len(plan.overloaded), bool(plan.left_out)
         watch.lap("commands")
         after_s = 1.3 * sum(watch.seconds[stage] for stage in ("paths", "speeds", "commands"))
         self._after_search_s_per_order += 0.3 * (after_s / size - self._after_search_s_per_order)

@@ -9,6 +9,7 @@ from dispatcher.planning import left_out
 from dispatcher.planning.alternation import Alternation, Solution
 from dispatcher.planning.budget import Budget
 from dispatcher.planning.complete_graph import CompleteGraph, Fleet
+from dispatcher.planning.districts import plan_in_districts
 from dispatcher.planning.engines import method_for
 from dispatcher.planning.goods_aboard import with_room_for_goods_aboard
 from dispatcher.planning.priced_roads import Paths, PricedRoads
@@ -42,6 +43,17 @@ class Planner:
         self, task: Task, conditions: Conditions, budget: Budget, *, after_s: float, seed: int, watch: Stopwatch
     ) -> Plan:
         """The search ends `after_s` before the budget does, which is the time that the rest is expected to take."""
+
+        def plan_part(part: Task, parts_left: int) -> Plan:
+            share = budget if budget.iterations is not None or part is task else budget.share(1 / parts_left)
+            part_after_s = after_s * len(part.starts) / len(task.starts)
+            return self._plan(part, conditions, share, part_after_s, seed, watch)
+
+        return plan_in_districts(task, self._network, seed, plan_part)
+
+    def _plan(
+        self, task: Task, conditions: Conditions, budget: Budget, after_s: float, seed: int, watch: Stopwatch
+    ) -> Plan:
         fleet, least_s = self._fleet(task, conditions), _LEAST_SEARCH_SHARE * budget.seconds
 
         def search_budget(share: float) -> Budget:
@@ -71,10 +83,9 @@ class Planner:
             steps[timed.tour.vehicle] = tour_steps
         reasons = {graph.orders[order].id: left_out.reason(graph, order) for order in solution.left_out}
         rule = self._method.capacity_rule
-        overloads = refinement.overloaded_edges() if rule is None else rule.overloads(graph, list(refinement.steps()))
-        plan = Plan(steps, reasons, overloads)
+        edges = rule.overloaded_edges(graph, list(refinement.steps())) if rule else refinement.overloaded_edges()
         watch.lap("paths")
-        return plan
+        return Plan(steps, reasons, edges)
 
     def _refinement(self, graph: CompleteGraph, solution: Solution) -> Refinement:
         return Refinement(graph, Timer(graph, self._method.solve_speeds), self._config, solution.tours)

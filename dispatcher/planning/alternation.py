@@ -86,7 +86,7 @@ class Alternation:
         left_out = np.flatnonzero(is_out[: len(rank)])
         by_rank = np.bincount(rank[left_out], minlength=rank.max(initial=0) + 1)[::-1]
         rule = self._method.capacity_rule
-        overloads = 0 if rule is None else rule.overloads(self._graph, tours)
+        overloads = 0 if rule is None else len(rule.overloaded_edges(self._graph, tours))
         return Solution(tours, left_out.tolist(), (*by_rank.tolist(), overloads, self._timer.fleet_cost(tours)))
 
     def _made_lawful(self, timed: TimedTour) -> TimedTour:

@@ -19,7 +19,7 @@ Attempt = tuple[Router, RoutingProblem]
 class CapacityRule:
     """Edge capacity kept inside the loop, by banning legs."""
 
-    overloads: Callable[[CompleteGraph, list[TimedTour]], int]
+    overloaded_edges: Callable[[CompleteGraph, list[TimedTour]], set[int]]
     # The problem with more bans, or None if none is needed.
     ban_legs: Callable[[CompleteGraph, RoutingProblem, list[TimedTour]], RoutingProblem | None]
 

@@ -113,6 +113,7 @@ class Refinement:
     def _crowding(self) -> list[tuple[TimedTour, Flags]]:
         own = {timed: drives_in(steps) for timed, steps in self.steps().items()}
         committed = [drive for start in self._graph.task.starts for drive in drives_in(start.committed)]
+        committed += self._graph.task.other_drives
         drives = [drive for tour_drives in own.values() for drive in tour_drives]
         flags = iter(
             detours.crowded(committed + drives, self._graph.fleet.profiles[0].conditions.room)[len(committed) :]
@@ -120,8 +121,8 @@ class Refinement:
         joined = [(timed, np.concatenate([next(flags) for _ in drives])) for timed, drives in own.items() if drives]
         return [(timed, is_crowded) for timed, is_crowded in joined if is_crowded.any()]
 
-    def overloaded_edges(self) -> int:
-        return len({edge for timed, is_crowded in self._crowding() for edge in timed.edges[is_crowded].tolist()})
+    def overloaded_edges(self) -> set[int]:
+        return {edge for timed, is_crowded in self._crowding() for edge in timed.edges[is_crowded].tolist()}
 
     def steps(self) -> dict[TimedTour, list[Step]]:
         tours = self._tours.values()

@@ -5,7 +5,7 @@ from math import inf
 
 from dispatcher.messages.config import VehicleType
 from dispatcher.messages.outputs import Reason
-from dispatcher.planning.steps import Step
+from dispatcher.planning.steps import Drive, Step
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,10 +67,11 @@ class Task:
     longest_route_m: float = 0.0  # reached already
     latest_arrival_s: float = -inf  # reached already
     orders_per_s: float = 0.0  # how fast further orders are expected
+    other_drives: list[Drive] = field(default_factory=list)  # of our vehicles that are not among the starts
 
 
 @dataclass(slots=True)
 class Plan:
     steps: list[list[Step]]  # for each start, what follows its committed steps
     left_out: dict[str, Reason] = field(default_factory=dict)
-    overloads: int = 0  # edges on which our vehicles exceed the capacity
+    overloaded: set[int] = field(default_factory=set)  # edges on which our vehicles exceed the capacity

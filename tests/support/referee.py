@@ -73,7 +73,7 @@ class Referee:
     def check_speed(self, act, kind):
         planning = self.config.planning
         last_say_s = act.start_s - planning.commit_s - planning.window_s
-        changes_s = [event["at"] - EIGHT for event in self.traffic]
+        changes_s = [e["at"] - EIGHT + age_s for e in self.traffic for age_s in (0, self.config.roads.count_ttl_s)]
         moments_s = [max(0, last_say_s), act.start_s, *(at_s for at_s in changes_s if last_say_s < at_s < act.start_s)]
         assert act.kmh <= max(self.cap_kmh(act.where, time_s) for time_s in moments_s) * 1.0005, act
         assert self.config.roads.min_kmh - 0.001 <= act.kmh <= (kind.max_kmh or 999)

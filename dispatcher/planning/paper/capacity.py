@@ -14,9 +14,9 @@ from dispatcher.planning.tours import leg_cells
 _BAN_IN_LEGS = 1000
 
 
-def overloaded_edges(graph: CompleteGraph, tours: list[TimedTour]) -> int:
+def overloaded_edges(graph: CompleteGraph, tours: list[TimedTour]) -> set[int]:
     flags = _beyond_room(graph, tours)
-    return len({edge for timed, is_over in zip(tours, flags, strict=True) for edge in timed.edges[is_over].tolist()})
+    return {edge for timed, is_over in zip(tours, flags, strict=True) for edge in timed.edges[is_over].tolist()}
 
 
 def ban_legs(graph: CompleteGraph, problem: RoutingProblem, tours: list[TimedTour]) -> RoutingProblem | None:
