@@ -1,0 +1,1 @@
+"""Private: many plans compared. Traffic cases, Pareto fronts and the paper's experiments."""
