@@ -12,7 +12,8 @@ from dispatcher.roads.paths import RoadGraph
 from dispatcher.roads.traffic import Traffic
 from dispatcher.simulation.itinerary import Drive
 
-_COMMANDED_DISCOUNT = 0.2
+# Mild, or a vehicle would turn back to every new command that starts at the junction it has just left.
+_COMMANDED_DISCOUNT = 0.9
 
 
 class Navigator:
@@ -46,6 +47,9 @@ class Navigator:
             if self._graph.connected(node, int(head[edge]))
         ]
         return self._drive(random.choice(edges)) if edges else None
+
+    def joins(self, edge: int, following: int) -> bool:
+        return following in self._graph.exits(self._graph.vertex_after([edge]))
 
     def _vertex(self, node: int, driven: Sequence[int]) -> int:
         return self._graph.vertex_after(list(driven)) if driven else node

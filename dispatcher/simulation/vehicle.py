@@ -116,19 +116,21 @@ class SimulatedVehicle:
         return True
 
     def _find_way(self) -> bool:
-        """Make sure that the next move starts here and is open, or say that no road leads on."""
+        """Make sure that the next move is open and starts where the last ends, or say that no road leads on."""
         if not self._ahead:
             return True
-        move = self._ahead[0]
+        move, node = self._ahead[0], self.node
+        if isinstance(self._current, Drive):
+            node = int(self._network.head[self._current.edge])
         if isinstance(move, Stop):
-            if move.node == self.node:
+            if move.node == node:
                 return True
-        elif self._network.tail[move.edge] == self.node and not self._navigator.conditions.closed[move.edge]:
+        elif self._network.tail[move.edge] == node and not self._navigator.conditions.closed[move.edge]:
             return True
         drives = leading_drives(self._ahead)
         rest = list(islice(self._ahead, len(drives), None))
         goal = rest[0].node if rest and isinstance(rest[0], Stop) else int(self._network.head[drives[-1].edge])
-        way = self._navigator.way(self.node, self._driven, goal, drives)
+        way = self._navigator.way(node, self._driven, goal, drives)
         if way is not None:
             self._ahead = deque([*way, *rest])
         return way is not None
@@ -152,21 +154,22 @@ class SimulatedVehicle:
         if wrong is None:
             self._ahead.popleft()
         self._current = drive = wrong or drive
-        self._until_s = self._since_s + self._pace() * float(self._network.length_m[drive.edge]) / drive.speed_mps
+        self._driven.append(drive.edge)
+        self._until_s = self._since_s + self._travel_s(drive)
 
-    def _pace(self) -> float:
-        """It depends on vehicle and time alone, so runs that plan differently still meet the same delays."""
+    def _travel_s(self, drive: Drive) -> float:
+        planned_s = float(self._network.length_m[drive.edge]) / drive.speed_mps
         if not self._faults.delays:
-            return 1.0
+            return planned_s
+        # The error depends on vehicle and time alone, so runs that plan differently still meet the same delays.
         period = Random(f"{self._faults.seed} {self.name} {self._since_s // _PACE_PERIOD_S}")
-        return 1 + period.uniform(-self._faults.delays, self._faults.delays)
+        return planned_s * (1 + period.uniform(-self._faults.delays, self._faults.delays))
 
     def _finish(self, move: Move) -> None:
         self._current = None
         if isinstance(move, Drive):
             self.node = int(self._network.head[move.edge])
             self.driven_m += float(self._network.length_m[move.edge])
-            self._driven.append(move.edge)
         elif move.unloads:
             self.aboard.difference_update(move.requests)
             self._done.extend((self._until_s, request) for request in move.requests)

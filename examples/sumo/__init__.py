@@ -1,0 +1,1 @@
+"""SUMO drives the commanded routes among other traffic, and answers over Kafka."""

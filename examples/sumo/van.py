@@ -1,0 +1,89 @@
+"""A van whose driving is SUMO's. At its stops it parks off the road, so it is in SUMO only while it drives."""
+
+from math import inf
+
+import libsumo
+import numpy as np
+
+from dispatcher.messages.outputs import VehicleCommand
+from dispatcher.simulation.faults import Faults
+from dispatcher.simulation.itinerary import Drive, leading_drives
+from dispatcher.simulation.navigator import Navigator
+from dispatcher.simulation.vehicle import Goods, Report, SimulatedVehicle
+
+
+class SumoVan(SimulatedVehicle):
+    def __init__(self, name: str, node: int, navigator: Navigator, goods: Goods) -> None:
+        super().__init__(name, node, navigator, goods, Faults())
+        self.inbox: list[VehicleCommand] = []
+        self._roads = navigator.network.source_ids or []
+        self._trips = 0
+        self._edges_left = 0  # of the route that SUMO has, with the one that the van is on
+
+    @property
+    def _id(self) -> str:
+        return f"{self.name}.{self._trips}"
+
+    def follow(self, now_s: float) -> None:
+        """Catch up with SUMO's last step, then tell SUMO what to do next."""
+        for _ in range(self._edges_left - (edges_left := self._read_edges_left())):
+            self._until_s = now_s
+            self.advance(now_s)
+        self._edges_left = edges_left
+        has_news = bool(self.inbox) and self._can_change_route()
+        while has_news and self.inbox:
+            self.obey(self.inbox.pop(0))
+        self.advance(now_s)
+        if isinstance(self._current, Drive):
+            if has_news or not self._edges_left:
+                self._steer([self._roads[edge] for edge in self._route(self._current, now_s)])
+            libsumo.vehicle.setMaxSpeed(self._id, self._current.speed_mps)
+
+    def report(self, now_s: float) -> Report:
+        """On the road it gives its coordinates, so the dispatcher also sees it wait in a queue."""
+        report = super().report(now_s)
+        if isinstance(self._current, Drive):
+            del report["node"]
+            lat, lon = self._position(self._current.edge)
+            report |= {"at": now_s, "lat": lat, "lon": lon, "revision": self.revision}
+        return report
+
+    def _position(self, edge: int) -> tuple[float, float]:
+        network, road = self._network, libsumo.vehicle.getRoadID(self._id)
+        share = 1.0 if road.startswith(":") else libsumo.vehicle.getLanePosition(self._id) / network.length_m[edge]
+        start, end = ((network.lat[node], network.lon[node]) for node in (network.tail[edge], network.head[edge]))
+        line = np.vstack([start, network.bends_of(edge), end])
+        along = np.append(0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
+        lat, lon = (float(np.interp(share * along[-1], along, column)) for column in line.T)
+        return lat, lon
+
+    def _travel_s(self, drive: Drive) -> float:
+        return inf  # until SUMO says so
+
+    def _read_edges_left(self) -> int:
+        if not self._edges_left or self._id in libsumo.simulation.getArrivedIDList():
+            return 0
+        return len(libsumo.vehicle.getRoute(self._id)) - max(0, int(libsumo.vehicle.getRouteIndex(self._id)))
+
+    def _can_change_route(self) -> bool:
+        """Not inside a junction, whose lanes' names begin with a colon, nor while waiting to pull out."""
+        return not self._edges_left or libsumo.vehicle.getRoadID(self._id)[:1] not in ("", ":")
+
+    def _route(self, current: Drive, now_s: float) -> list[int]:
+        """The edges up to the next stop or wait. Where SUMO knows no connection, the van parks and starts again."""
+        edges = [current.edge]
+        for drive in leading_drives(self._ahead) if self._find_way() else ():
+            if (drive.waits_for_start and drive.start_s > now_s) or not self._navigator.joins(edges[-1], drive.edge):
+                break
+            edges.append(drive.edge)
+        return edges
+
+    def _steer(self, roads: list[str]) -> None:
+        if self._edges_left:
+            libsumo.vehicle.setRoute(self._id, roads)
+        else:
+            self._trips += 1
+            libsumo.route.add(self._id, roads)
+            libsumo.vehicle.add(self._id, self._id, departLane="best")
+            libsumo.vehicle.setSpeedFactor(self._id, 1.0)
+        self._edges_left = len(roads)
