@@ -9,9 +9,8 @@ from scipy.spatial import KDTree
 from dispatcher.arrays import Flags, Floats, Ints
 from dispatcher.messages.fields import Place
 from dispatcher.roads.connectivity import components, cores
-from dispatcher.roads.network import RoadNetwork
+from dispatcher.roads.network import EARTH_RADIUS_M, RoadNetwork
 
-_EARTH_RADIUS_M = 6_371_009.0
 _AT_NODE_M = 0.5
 _NODE_PREFERENCE_M = 25.0  # a node wins over the middle of a road, such as a flyover, that is nearer by less
 _MAIN_PREFERENCE_M = 50.0  # a through road wins over a stub or scrap that is nearer by less
@@ -124,7 +123,7 @@ def _in_space(lat: Floats | float, lon: Floats | float) -> Floats:
     """Metres from the Earth's centre along three axes, which holds at the poles and across the date line."""
     lat, lon = np.radians(lat), np.radians(lon)
     direction: Floats = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
-    return _EARTH_RADIUS_M * direction
+    return EARTH_RADIUS_M * direction
 
 
 def _straight_segments(network: RoadNetwork) -> _Segments:
@@ -153,7 +152,7 @@ def _pieces(network: RoadNetwork, segments: _Segments) -> tuple[Floats, Floats, 
     def point_at(distance_m: Floats) -> Floats:
         left = (segment_ends_m[segment] - distance_m) / lengths_m[segment]
         points = ends[segment] + left[:, None] * (starts - ends)[segment]
-        lifted: Floats = points * (_EARTH_RADIUS_M / np.linalg.norm(points, axis=1, keepdims=True))
+        lifted: Floats = points * (EARTH_RADIUS_M / np.linalg.norm(points, axis=1, keepdims=True))
         return lifted
 
     edge = edges[segment]
