@@ -1,0 +1,17 @@
+# Build from the repository's root: docker build -f deploy/Dockerfile .
+FROM python:3.11-slim-bookworm
+
+ENV NUMBA_CACHE_DIR=/home/dispatcher/kernels PYTHONUNBUFFERED=1
+WORKDIR /app
+COPY pyproject.toml README.md constraints.txt ./
+COPY dispatcher dispatcher
+COPY streams streams
+RUN pip install --no-cache-dir --constraint constraints.txt --editable . \
+    && useradd --create-home --uid 10001 dispatcher
+
+USER 10001
+# Kernels are cached for this kind of processor. On another kind, the first start compiles them again.
+RUN ["python", "-c", "from dispatcher.planning.warm_up import warm_up; warm_up()"]
+
+EXPOSE 6066
+CMD ["dispatcher", "serve", "/config/dispatcher.toml", "--host", "0.0.0.0", "--port", "6066"]
