@@ -15,7 +15,7 @@ from streams.clock import Clock
 from streams.demo.orders import Message, order
 
 _LOOPBACK_NAMES = {"127.0.0.1", "localhost", "::1"}
-_DUE_AFTER_S = 300
+_DUE_AFTER_S = 600
 
 
 class _OrderClick(Closed):

@@ -9,10 +9,10 @@ from dispatcher.online.city import City
 Message = dict[str, Any]
 
 _OPENING_ORDERS_PER_VEHICLE = 2
-_ORDERS_PER_VEHICLE_HOUR = 20
+_ORDERS_PER_VEHICLE_HOUR = 12
 _SHARE_WITH_PICKUP = 0.35
 _SERVICE_S = 20
-_DUE_AFTER_S = (300, 900)
+_DUE_AFTER_S = (480, 1200)
 
 
 def order(name: str, now_s: float, due_after_s: float, dropoff: Message, pickup: Message | None = None) -> Message:

@@ -5,6 +5,7 @@ import signal
 import socket
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from threading import Event
 
 import click
@@ -17,13 +18,13 @@ from dispatcher.simulation.faults import Faults
 from streams import logs
 from streams.clients import Sender
 from streams.clock import Clock
-from streams.demo import DEMO_CONFIG
 from streams.demo.clicks import Clicks
 from streams.demo.simulator import simulate
 from streams.embedded_broker import embedded_broker
 from streams.web import LiveMap
 from streams.worker import Worker
 
+DEMO_CONFIG = Path(__file__).with_name("dispatcher.toml")
 _SPEED = 15
 _BREAKDOWN_GAP_S = 120
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from dispatcher.viewer.geojson import write_geojson
-from tests.viewer.street import BEND, CONFIG, EVENTS, MARKUP, MESSAGES, NETWORK, A, B, C, command, drive, stamp
+from tests.support.written_run import BEND, CONFIG, EVENTS, MARKUP, MESSAGES, NETWORK, A, B, C, command, drive, stamp
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from dispatcher.messages.inputs import VehicleState
 from dispatcher.viewer.report import write_report
 from tests.support.browser import open_page, pixel_of
-from tests.viewer.street import BEND, CONFIG, EVENTS, MARKUP, MESSAGES, NETWORK, START_S, A, B, C, received
+from tests.support.written_run import BEND, CONFIG, EVENTS, MARKUP, MESSAGES, NETWORK, START_S, A, B, C, received
 
 pytestmark = pytest.mark.system
 

@@ -2,7 +2,18 @@ from base64 import b64decode
 
 from dispatcher.messages.inputs import TrafficCounts
 from dispatcher.viewer.report import record, write_report
-from tests.viewer.street import CONFIG, EVENTS, MARKUP, MESSAGES, NETWORK, START_S, command, drive, received, status
+from tests.support.written_run import (
+    CONFIG,
+    EVENTS,
+    MARKUP,
+    MESSAGES,
+    NETWORK,
+    START_S,
+    command,
+    drive,
+    received,
+    status,
+)
 
 
 def entries(kind, events=EVENTS, messages=MESSAGES):

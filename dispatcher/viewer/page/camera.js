@@ -1,5 +1,6 @@
 // Which part of the plane is on the screen, and the pointer and keys that change it.
 
+const DETAILS_PX = 300;
 const DRAG_PX = 4;
 const KEY_STEP_PX = 80;
 const MAX_PX_PER_M = 12;
@@ -26,7 +27,9 @@ class Camera {
     const { left, top, right, bottom } = this.bounds;
     const scale = 0.92 * Math.min(this.stage.clientWidth / (right - left), this.stage.clientHeight / (bottom - top));
     this.fitScale = Math.min(scale, MAX_PX_PER_M);
-    this.look({ x: (left + right) / 2, y: (top + bottom) / 2, scale: this.fitScale });
+    // A tall map stands a little to the left, out from under the details.
+    const shiftPx = Math.min(DETAILS_PX / 2, (this.stage.clientWidth - (right - left) * this.fitScale) / 5);
+    this.look({ x: (left + right) / 2 + shiftPx / this.fitScale, y: (top + bottom) / 2, scale: this.fitScale });
     this.isFitted = true;
   }
 

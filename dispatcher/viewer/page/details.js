@@ -105,6 +105,6 @@ class Details {
       }
       Object.assign(pen, { strokeStyle: colour(series), lineWidth }).stroke();
     }
-    setText(figure.querySelector("span"), `next ${(totalM / 1000).toFixed(1)} km`);
+    setText(figure.querySelector("span"), `${(totalM / 1000).toFixed(1)} km, 0–${topKmh.toFixed(0)} km/h`);
   }
 }

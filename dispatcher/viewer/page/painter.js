@@ -1,6 +1,7 @@
 // Two canvases: the roads, painted seldom because they are many, and over them what moves.
 
 const REST_MS = 120;
+const MAX_ROUTE_EDGES = 6000;
 // A road takes the first colour whose share of the limit its cap exceeds. Later ones are painted on top.
 const CONGESTION = [["free", 0.9], ["busy", 0.75], ["slow", 0.55], ["jammed", 0], ["closed", -1]];
 
@@ -54,7 +55,7 @@ class Painter {
   }
 
   roadWidthPx() {
-    return Math.min(7, Math.max(1, this.camera.view.scale * 4));
+    return Math.min(7, Math.max(1, this.camera.view.scale * 6));
   }
 
   paintClosures(pen, lines, widthPx) {
@@ -79,20 +80,26 @@ class Painter {
     const selected = model.find(selection);
     const followed = selection?.kind === "request" ? model.vehicles.get(selected?.vehicle) : selected;
     const widthPx = this.roadWidthPx();
-    const sizePx = Math.min(5, 2 + widthPx);
-    pen.globalAlpha = followed ? 0.3 : 0.7;
-    const legs = [...model.vehicles.values()].map((vehicle) => this.lineAhead(vehicle, "to the next stop"));
-    this.strokeLines(pen, legs, "route", Math.max(1, widthPx * 0.6));
-    pen.globalAlpha = 1;
+    const sizePx = Math.min(5, 0.5 + 1.5 * widthPx);
+    const vehicles = [...model.vehicles.values()].filter((vehicle) => vehicle.point);
+    this.paintRoutes(pen, vehicles, Math.max(1, widthPx * 0.5), followed ? 0.25 : 0.6);
     if (followed) this.strokeLines(pen, [this.lineAhead(followed)], "route", widthPx + 1.5);
     for (const request of model.requests.values()) {
       if (model.isOnMap(request) || request === selected) this.paintRequest(pen, request, sizePx);
     }
+    for (const vehicle of vehicles) this.paintVehicle(pen, vehicle, 1.5 + sizePx);
     for (const depot of new Map(model.fleet.map((each) => [String(each.depot), each.depot])).values()) {
-      if (depot) this.paintDepot(pen, depot, sizePx + 3);
+      if (depot) this.paintDepot(pen, depot, sizePx + 3.5);
     }
-    for (const vehicle of model.vehicles.values()) if (vehicle.point) this.paintVehicle(pen, vehicle, sizePx + 1);
     for (const point of [selected?.point, selected?.pickupPoint]) this.ring(pen, point, sizePx + 9, "text", 2);
+  }
+
+  /** Whole routes if there is little to them; otherwise they would hide the map and slow it, so only next legs. */
+  paintRoutes(pen, vehicles, widthPx, opacity) {
+    const isCrowded = vehicles.reduce((sum, { moves, next }) => sum + moves.length - next, 0) > MAX_ROUTE_EDGES;
+    pen.globalAlpha = opacity;
+    this.strokeLines(pen, vehicles.map((vehicle) => this.lineAhead(vehicle, isCrowded)), "route", widthPx);
+    pen.globalAlpha = 1;
   }
 
   lineAhead({ moves, next, rest }, onlyToNextStop) {
@@ -116,7 +123,7 @@ class Painter {
   }
 
   paintRequest(pen, request, radiusPx) {
-    this.circle(pen, request.point, request.status === "delivered" ? radiusPx - 1 : radiusPx);
+    this.circle(pen, request.point, request.status === "delivered" ? radiusPx * 0.75 : radiusPx);
     Object.assign(pen, { fillStyle: colour(request.status) }).fill();
     this.ring(pen, request.pickupPoint, radiusPx - 0.5, request.status, 2);
     if (request.lateS) this.ring(pen, request.point, radiusPx + 2.5, "rejected", 1.5);

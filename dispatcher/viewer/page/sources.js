@@ -1,7 +1,7 @@
 // Where entries and the time come from. A source has `city`, `start(model)` and `tick()`, which returns the time.
 
 const POLL_MS = 500;
-const PATIENCE_MS = 10000;
+const PATIENCE_MS = 5000;
 
 function showMode(text, isTrouble = false) {
   setText(byId("mode"), text);
