@@ -70,7 +70,8 @@ class Broker:
             if isinstance(answer, BaseException):
                 raise InputError(f"cannot use the topic {topic} ({answer}); create it, or let this user do so")
 
-    async def answers(self) -> bool:
+    async def refresh_metadata(self) -> bool:
+        """False if the broker does not answer."""
         return bool(await self._producer.client.force_metadata_update())
 
     async def append(self, topic: str, key: bytes, value: bytes) -> int:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
+from logging.handlers import BufferingHandler
 from typing import Any, Self
 
 import orjson
@@ -15,7 +16,7 @@ from dispatcher.errors import InputError
 from dispatcher.messages.parsing import MAX_TRAFFIC_BYTES
 from dispatcher.messages.service_config import KafkaSettings
 from streams.security import connection_options
-from streams.topics import PUBLIC_TOPICS, TOPIC_OF, TopicPlan, public_plans
+from streams.topics import PUBLIC_TOPICS, TOPIC_OF, TopicPlan, full_name, public_plans
 
 CONNECT_TIMEOUT_MS = 10_000
 
@@ -30,6 +31,11 @@ class Cluster:
 
 def create_topics(settings: KafkaSettings, plans: Mapping[str, TopicPlan]) -> Cluster:
     """Create the topics that are missing. Where the broker will not, it is left to create them on first use."""
+    # kafka-python raises only a time-out. What kept it out, such as a wrong password, goes to its log.
+    complaints, its_log = BufferingHandler(1000), logging.getLogger("kafka.net.manager")
+    its_log.setLevel(logging.ERROR)
+    its_log.addHandler(complaints)
+    its_log.propagate = False
     try:
         with closing(KafkaAdminClient(**_options(settings))) as admin:
             about = admin.describe_cluster()
@@ -39,8 +45,11 @@ def create_topics(settings: KafkaSettings, plans: Mapping[str, TopicPlan]) -> Cl
                 _ask_to_create(admin, missing, settings.replication or min(3, len(about["brokers"])))
             return cluster
     except (KafkaError, OSError) as error:
+        cause = complaints.buffer[0].getMessage().removeprefix("Connection failed: ") if complaints.buffer else error
         hint = "is it running, and do the TLS and SASL settings under [kafka] match it?"
-        raise InputError(f"cannot connect to the broker at {settings.broker} ({error}); {hint}") from None
+        raise InputError(f"cannot connect to the broker at {settings.broker} ({cause}); {hint}") from None
+    finally:
+        its_log.removeHandler(complaints)
 
 
 def _ask_to_create(admin: KafkaAdminClient, plans: Mapping[str, TopicPlan], replication: int) -> None:
@@ -82,7 +91,7 @@ class Sender:
         """Queue a message and return its topic. If it cannot be published, `flush` says so and names `source`."""
         raw = message if isinstance(message, bytes) else orjson.dumps(message)
         topic, key = _destination(raw)
-        topic = self._settings.topic_prefix + topic
+        topic = full_name(self._settings, topic)
 
         def note(error: Exception) -> None:
             self._failures.append(f"{source} could not be published to {topic}: {error}")
@@ -118,12 +127,12 @@ def _destination(raw: bytes) -> tuple[str, bytes]:
 
 
 class Follower:
-    """Reads topics from their beginning, outside any consumer group. They are named without the prefix."""
+    """Reads topics from their beginning, outside any consumer group. Their prefix may be left out."""
 
     def __init__(self, settings: KafkaSettings, topics: Iterable[str]) -> None:
         plans = public_plans(settings)
         known = create_topics(settings, plans).topics_before | plans.keys()
-        names = [settings.topic_prefix + topic for topic in topics]
+        names = [topic if topic in plans else full_name(settings, topic) for topic in topics]
         for name in names:
             if name not in known:
                 raise InputError(f"there is no topic {name!r}; the usual ones are {', '.join(PUBLIC_TOPICS)}")

@@ -70,7 +70,7 @@ class EngineHost:
         traffic, letters = self._city.traffic, {}
         rows, skipped_rows, has_road_changes = 0, 0, False
         for position, (record, arrived_s) in enumerate(arrivals):
-            received = read_record(record, self._city.config.kafka.topic_prefix)
+            received = read_record(record, self._city.config.kafka)
             if isinstance(event := received.content, TrafficEvent):
                 rows += len(event.edges)
                 has_road_changes |= isinstance(event, RoadChange)

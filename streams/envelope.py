@@ -10,7 +10,8 @@ from dispatcher.messages.inputs import RequestCreated
 from dispatcher.messages.outputs import Reason
 from dispatcher.messages.parsing import parse
 from dispatcher.messages.received import MAX_ECHO_BYTES, Received, Refusal
-from streams.topics import TOPIC_OF
+from dispatcher.messages.service_config import KafkaSettings
+from streams.topics import TOPIC_OF, full_name
 
 _YEAR_2000_S = 946_684_800
 
@@ -22,11 +23,11 @@ class Envelope(TypedDict):
     refusal: dict[str, Any] | None
 
 
-def read_record(record: ConsumerRecord, topic_prefix: str) -> Received:
+def read_record(record: ConsumerRecord, settings: KafkaSettings) -> Received:
     received = parse(record.value, f"{record.topic} partition {record.partition} offset {record.offset}")
     if isinstance(received.content, Refusal):
         return received
-    topic = topic_prefix + TOPIC_OF[received.content.type]
+    topic = full_name(settings, TOPIC_OF[received.content.type])
     if topic == record.topic:
         return received
     # Not rejected, so that a request can be sent again to the right topic.

@@ -81,7 +81,7 @@ class Intake:
                 await self._app.commit_fetched(len(records))
 
     def _route(self, record: ConsumerRecord) -> Outgoing:
-        received = read_record(record, self._city.config.kafka.topic_prefix)
+        received = read_record(record, self._city.config.kafka)
         try:
             zone = self._city.zones_for(received)[0]
         except Exception:
@@ -109,7 +109,8 @@ class Intake:
     async def _on_assigned(self, _: object, assigned: set[TP], **__: object) -> None:
         topic = self._broker.topics.seats
         seats = {partition.partition for partition in assigned if partition.topic == topic}
-        count = self._app.consumer.topic_partitions(topic) or 1
+        await self._broker.refresh_metadata()
+        count = len(await self._broker.partitions(topic))  # the group's consumer may not know yet
         self._health.forget("consumer group")
         self.is_settled.set()
         self._on_zones([zone for position, zone in enumerate(self._city.config.zones) if position % count in seats])

@@ -41,9 +41,14 @@ class TopicPlan:
     settings: Mapping[str, str] = field(default_factory=dict)
 
 
+def full_name(settings: KafkaSettings, topic: str) -> str:
+    shared_prefix = settings.traffic_prefix if topic in TRAFFIC_TOPICS else None
+    return (settings.topic_prefix if shared_prefix is None else shared_prefix) + topic
+
+
 def public_plans(settings: KafkaSettings) -> dict[str, TopicPlan]:
     return {
-        settings.topic_prefix + topic: TopicPlan(settings.partitions, _COMPACTED if topic == "vehicle-commands" else {})
+        full_name(settings, topic): TopicPlan(settings.partitions, _COMPACTED if topic == "vehicle-commands" else {})
         for topic in PUBLIC_TOPICS
     }
 
@@ -60,7 +65,7 @@ class Topics:
         self.traffic_state = f"{self.group}.traffic.state"
 
     def public(self, topic: str) -> str:
-        return self._config.kafka.topic_prefix + topic
+        return full_name(self._config.kafka, topic)
 
     def zone_inbox(self, zone: str) -> str:
         return f"{self.group}.zone.{_slug(zone)}.inbox"

@@ -177,7 +177,7 @@ class Worker:
         self._health.expect("broker", _BROKER_AWAY_S)
         answered = True
         while True:
-            before, answered = answered, await self._broker.answers()
+            before, answered = answered, await self._broker.refresh_metadata()
             if answered:
                 self._health.expect("broker", _BROKER_AWAY_S)
             if answered != before:

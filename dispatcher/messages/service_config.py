@@ -8,12 +8,14 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 
 from dispatcher.messages.fields import Closed
 
+_Prefix = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]*$", max_length=64)]
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+):(?P<port>[0-9]{1,5})")
 
 
 class KafkaSettings(Closed):
     broker: str = "127.0.0.1:9092"  # or several, with commas between them
-    topic_prefix: Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]*$", max_length=64)] = ""
+    topic_prefix: _Prefix = ""
+    traffic_prefix: _Prefix | None = None  # instead of it for the topics that components share
     partitions: Annotated[int, Field(ge=1, le=10_000, strict=True)] = 4
     replication: Annotated[int, Field(ge=1, le=100, strict=True)] | None = None  # otherwise 3, or every broker
     tls: bool = False

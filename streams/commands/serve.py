@@ -20,6 +20,8 @@ def serve(config_path: Path, broker: str | None, port: int | None, host: str | N
     Workers with the same configuration share its zones. Each serves the live map at /, and /metrics, /healthz and
     /readyz. SIGTERM or Ctrl-C hands the zones over and ends it.
     """
+    config = set_up(configured(config_path, **solving), kafka={"broker": broker}, http={"port": port, "host": host})
+
     import asyncio
 
     from dispatcher.online.city import City
@@ -27,7 +29,5 @@ def serve(config_path: Path, broker: str | None, port: int | None, host: str | N
     from streams.web import LiveMap
     from streams.worker import Worker
 
-    city = City.load(
-        set_up(configured(config_path, **solving), kafka={"broker": broker}, http={"port": port, "host": host})
-    )
+    city = City.load(config)
     asyncio.run(Worker(city, page=LiveMap(city, Clock())).serve())

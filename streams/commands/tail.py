@@ -28,7 +28,7 @@ def tail(config_path: Path, topic: str, broker: str | None, seconds: float | Non
     from streams.clients import Follower
 
     settings = set_up(configured(config_path), kafka={"broker": broker}).kafka
-    with suppress(KeyboardInterrupt), Follower(settings, [topic.removeprefix(settings.topic_prefix)]) as follower:
+    with suppress(KeyboardInterrupt), Follower(settings, [topic]) as follower:
         end_s = time.monotonic() + (seconds or math.inf)
         while time.monotonic() < end_s:
             for record in follower.poll(0.2):

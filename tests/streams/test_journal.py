@@ -1,0 +1,170 @@
+import asyncio
+import random
+from contextlib import asynccontextmanager, nullcontext
+
+import pytest
+from aiokafka import TopicPartition
+
+from dispatcher.errors import InputError
+from dispatcher.messages.config_file import load_config
+from streams import journal
+from streams.broker import Broker
+from streams.clients import Cluster
+from streams.journal import DisplacedError, Journal
+from streams.ledger import Ledger
+from streams.outgoing import Outgoing
+from streams.reader import reading
+from tests.support.service import write_config
+
+
+class CrashError(Exception):
+    pass
+
+
+class MortalBroker(Broker):
+    """A real connection, which ends after a number of records."""
+
+    records_left = float("inf")
+
+    def _spend(self):
+        self.records_left -= 1
+        if self.records_left < 0:
+            raise CrashError
+
+    async def append(self, topic, key, value):
+        self._spend()
+        return await super().append(topic, key, value)
+
+    async def _queue(self, outgoing):
+        self._spend()
+        return await super()._queue(outgoing)
+
+
+@pytest.fixture
+def run(broker, tmp_path):
+    """Runs a scenario with a connection and a topic of its own."""
+    config = load_config(write_config(tmp_path, depots={"north": "00"}))
+    config = config.model_copy(update={"kafka": config.kafka.model_copy(update={"broker": broker})})
+
+    async def connect(scenario):
+        async with MortalBroker(config, Cluster(True, frozenset())) as connection:
+            await connection.require([connection.topics.desk_state])
+            await scenario(connection, connection.topics.desk_state)
+
+    return lambda scenario: asyncio.run(connect(scenario))
+
+
+@asynccontextmanager
+async def crashing(connection, after):
+    connection.records_left = after
+    with pytest.raises(CrashError):
+        yield
+    connection.records_left = float("inf")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_racing_and_crashing_writers_leave_exactly_the_writes_that_succeeded(run, monkeypatch, seed):
+    monkeypatch.setattr(journal, "PART_BYTES", 150)
+    monkeypatch.setattr(journal, "_MAX_CHANGES", 4)
+    rng = random.Random(seed)
+
+    async def scenario(connection, topic):
+        expected, writers, outcomes = {}, {}, set()
+        for _ in range(40):
+            name = rng.choice("aaab")
+            if name not in writers:
+                writers[name] = await Journal.read(connection, topic)
+                assert writers[name].records == expected
+            changes = {f"key\n{rng.randrange(6)}": rng.choice([None, b"", rng.randbytes(200)]) for _ in range(2)}
+            connection.records_left = rng.choice([1, 99, 99, 99])
+            try:
+                await writers[name].write(changes)
+                expected = {key: value for key, value in (expected | changes).items() if value is not None}
+                outcomes.add(None)
+            except (CrashError, DisplacedError) as error:
+                outcomes.add(type(error))
+                del writers[name]
+        assert (await Journal.read(connection, topic)).records == expected
+        assert outcomes == {None, CrashError, DisplacedError}
+
+    run(scenario)
+
+
+def test_of_two_writers_at_the_same_moment_one_wins(run):
+    async def scenario(connection, topic):
+        writers = [await Journal.read(connection, topic) for _ in range(2)]
+        writes = [writer.write({"by": bytes([n])}) for n, writer in enumerate(writers)]
+        outcomes = await asyncio.gather(*writes, return_exceptions=True)
+        assert {type(outcome) for outcome in outcomes} == {type(None), DisplacedError}
+        assert (await Journal.read(connection, topic)).records == {"by": bytes([outcomes.index(None)])}
+
+    run(scenario)
+
+
+def test_a_record_outlives_the_bytes_that_first_held_it(run):
+    """The embedded broker keeps 5 MB."""
+
+    async def scenario(connection, topic):
+        writer = await Journal.read(connection, topic)
+        await writer.write({"old": b"kept"})
+        for n in range(30):
+            await writer.write({f"busy {n % 4}": random.randbytes(250_000)})
+        assert (await Journal.read(connection, topic)).records == writer.records
+        async with reading(connection, [topic], {}) as reader:
+            assert reader.taken[TopicPartition(topic, 0)] > 0
+            await reader.wait_for_backlog()
+            assert max(len(record.value) for record in reader.take()) <= 400_000
+
+    run(scenario)
+
+
+def test_state_that_retention_has_cut_is_refused(run):
+    async def scenario(connection, topic):
+        await (await Journal.read(connection, topic)).write({"too large": random.randbytes(6_000_000)})
+        with pytest.raises(InputError, match="retention has removed"):
+            await Journal.read(connection, topic)
+
+    run(scenario)
+
+
+@pytest.mark.parametrize("key", [b"[2, 0, 0, 1, true, 0]", b"someone else's"])
+def test_another_format_is_refused(run, key):
+    async def scenario(connection, topic):
+        await connection.append(topic, key, b"?")
+        with pytest.raises(InputError, match="partition 0 offset 0 is not in state format 1"):
+            await Journal.read(connection, topic)
+
+    run(scenario)
+
+
+# A commit of two messages is four records: the state, each message, and the note that they are published.
+@pytest.mark.parametrize(("crash_after", "published"), [(0, b""), (1, b"12"), (2, b"112"), (3, b"1212"), (None, b"12")])
+def test_after_a_crash_at_any_step_all_or_nothing_is_stored_and_published(run, crash_after, published):
+    async def scenario(connection, topic):
+        out, offsets = connection.topics.desk_inbox, {TopicPartition("inbox", 0): 7}
+        ledger = await Ledger.claim(connection, topic)
+        commit = ledger.commit({"plan": b"new"}, offsets, [Outgoing(out, {"n": 1}), Outgoing(out, {"n": 2})])
+        async with nullcontext() if crash_after is None else crashing(connection, crash_after):
+            await commit
+        await Ledger.claim(connection, topic)
+        heir = await Ledger.claim(connection, topic)
+        assert (heir.records, heir.offsets) == (({"plan": b"new"}, offsets) if published else ({}, {}))
+        async with reading(connection, [out], {}) as reader:
+            await reader.wait_for_backlog()
+            assert bytes(record.value[-2] for record in reader.take()) == published
+
+    run(scenario)
+
+
+def test_an_owner_that_was_replaced_publishes_nothing(run):
+    async def scenario(connection, topic):
+        out = connection.topics.desk_inbox
+        former = await Ledger.claim(connection, topic)
+        await Ledger.claim(connection, topic)
+        with pytest.raises(DisplacedError):
+            await former.commit({"plan": b"stale"}, {}, [Outgoing(out, {"n": 1})])
+        assert (await Ledger.claim(connection, topic)).records == {}
+        async with reading(connection, [out], {}) as reader:
+            assert not any(reader.first_ends.values())
+
+    run(scenario)
