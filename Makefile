@@ -14,7 +14,7 @@ test: .venv/.ipopt,dev compiled
 test-kafka: .venv/.ipopt,dev compiled
 	$(BIN)/pytest -m kafka $(ARGS)
 
-# Needs Chromium, Prometheus and git.
+# Needs Chromium, Prometheus, npm and git.
 test-system: .venv/.ipopt,dev,sumo compiled
 	$(BIN)/pytest -m system $(ARGS)
 

@@ -1,6 +1,6 @@
 """All zones of a city in one process."""
 
-from dispatcher.messages.inputs import RequestCancelled, RequestCreated, TrafficEvent
+from dispatcher.messages.inputs import Event, RequestCancelled, RequestCreated, TrafficEvent
 from dispatcher.messages.outputs import Output
 from dispatcher.messages.received import Received, Refusal
 from dispatcher.online.city import City
@@ -21,7 +21,7 @@ class Engine:
             self._tally.skipped_rows += self.city.traffic.apply(content, now_s)
             return
         names = self.city.zones_for(received)
-        id_ = content.id if isinstance(content, RequestCreated | RequestCancelled | Refusal) else None
+        id_ = _request_id(content)
         if id_ is not None and len(self.zones) > 1:
             # All about an id goes to the zone that has it, so that no two zones serve one request.
             owners = (name for name, zone in self.zones.items() if zone.knows(id_))
@@ -40,3 +40,9 @@ class Engine:
     def totals(self, origin_s: float) -> Summary:
         """What it all comes to if every command in force is carried out. Arrivals count from `origin_s`."""
         return self._tally.summary([zone.state for zone in self.zones.values()], self.city.config.prices, origin_s)
+
+
+def _request_id(content: Event | Refusal) -> str | None:
+    if isinstance(content, Refusal):
+        return content.id if content.rejects else None
+    return content.id if isinstance(content, RequestCreated | RequestCancelled) else None

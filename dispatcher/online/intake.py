@@ -28,7 +28,7 @@ def create(state: ZoneState, city: City, event: RequestCreated, now_s: float) ->
 
 
 def _admit(state: ZoneState, city: City, event: RequestCreated, request: Request, now_s: float) -> None:
-    if event.zone not in (None, state.name):
+    if event.zone is not None and event.zone not in city.config.zones:
         raise Rejection("unknown_zone", f"No vehicle belongs to the zone {event.zone!r}.")
     if len(state.ledger.open) > (limit := city.config.planning.max_open_requests):
         raise Rejection("overloaded", f"The zone has {limit} open requests already. Send it again under a new id.")

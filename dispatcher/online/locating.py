@@ -24,7 +24,7 @@ class Sighting:
     node: int | None
     point: tuple[float, float] | None  # latitude and longitude, if the node was snapped from them
     aboard: frozenset[str] | None
-    delivered: frozenset[str]  # known to be, and so left out of every comparison
+    gone: frozenset[str]  # known to be delivered or with another vehicle, and so left out of every comparison
     confirmed_aboard: frozenset[str]  # by earlier reports
 
 
@@ -49,7 +49,7 @@ def locate(vehicle: Vehicle, seen: Sighting, snapper: Snapper, drift_s: float) -
 
 def _can_be_ahead(steps: list[Step], seen: Sighting) -> bool:
     """No stop is taken as made before its time without a sign that it was."""
-    gone = seen.delivered if seen.aboard is None else seen.delivered | seen.confirmed_aboard
+    gone = seen.gone if seen.aboard is None else seen.gone | seen.confirmed_aboard
     return all(
         gone.issuperset(halt.requests) or (halt.do != "dropoff" and seen.aboard is not None)
         for halt in halts_in(steps)
@@ -65,9 +65,7 @@ def _moments(vehicle: Vehicle, seen: Sighting, snapper: Snapper) -> Iterator[Mom
             yield Moment(min(max(seen.at_s, free_s), step.start_s if step else inf), index, is_in_step=False)
         if isinstance(step, Halt):
             before, aboard = aboard, aboard_after(aboard, step)
-            is_over = _goods_fit(seen, aboard, aboard) and (
-                seen.aboard is not None or seen.delivered >= {*step.requests}
-            )
+            is_over = _goods_fit(seen, aboard, aboard) and (seen.aboard is not None or seen.gone >= {*step.requests})
             if (
                 is_here
                 and _goods_fit(seen, before, aboard)
@@ -87,7 +85,7 @@ def _goods_fit(seen: Sighting, before: tuple[str, ...], after: tuple[str, ...]) 
     """During a halt, its goods may be on or off."""
     if seen.aboard is None:
         return True
-    return set(before).intersection(after) - seen.delivered <= seen.aboard <= {*before, *after}
+    return set(before).intersection(after) - seen.gone <= seen.aboard <= {*before, *after}
 
 
 def _times_on(drive: Drive, vehicle: Vehicle, seen: Sighting, snapper: Snapper) -> list[float]:

@@ -120,29 +120,29 @@ class Zone:
 
     def _take_inbox(self, now_s: float) -> list[DeadLetter]:
         inbox, self._inbox = self._inbox, []
-        # Reports come first, or the clock would have a vehicle deliver what it says that it still carries.
-        refused = self._read_reports(inbox, now_s)
+        refused = [(received, refusal) for received in inbox if (refusal := self._take_request(received, now_s))]
+        # Reports come before the clock, or that would have a vehicle deliver what it says that it still carries.
+        refused += self._read_reports(inbox, now_s)
         self._advance(now_s)
         for received in inbox:
-            content, refusal = received.content, None
-            if isinstance(content, RequestCreated):
-                refusal = intake.create(self.state, self._city, content, now_s)
-            elif isinstance(content, RequestCancelled):
-                intake.cancel(self.state, content, now_s, self._planning.commit_s)
-            elif isinstance(content, Refusal):
-                intake.reject(self.state, refusal := content, now_s)
-            if refusal is not None:
-                refused.append((received, refusal))
+            if isinstance(received.content, RequestCancelled):
+                intake.cancel(self.state, received.content, now_s, self._planning.commit_s)
         return [received.dead_letter(refusal, now_s) for received, refusal in refused]
+
+    def _take_request(self, received: Received, now_s: float) -> Refusal | None:
+        if isinstance(received.content, Refusal):
+            intake.reject(self.state, received.content, now_s)
+            return received.content
+        if isinstance(received.content, RequestCreated):
+            return intake.create(self.state, self._city, received.content, now_s)
+        return None
 
     def _read_reports(self, inbox: list[Received], now_s: float) -> list[tuple[Received, Refusal]]:
         reports = [(received, received.content) for received in inbox if isinstance(received.content, VehicleState)]
         if not reports:
             return []
         reports.sort(key=lambda entry: entry[1].at)
-        reader = ReportReader(self._city, self.state.vehicles, self.state.ledger, now_s)
-        refusals = reader.read_all([report for _, report in reports])
-        self.state.needs_plan |= reader.needs_plan
+        refusals = ReportReader(self._city, self.state, now_s).read_all([report for _, report in reports])
         return [(received, refusal) for (received, _), refusal in zip(reports, refusals, strict=True) if refusal]
 
     def _advance(self, now_s: float) -> None:

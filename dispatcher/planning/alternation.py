@@ -23,7 +23,9 @@ _CHANGE = 0.005
 class Solution:
     tours: list[TimedTour]  # lawful; vehicles with nothing to do have none
     left_out: list[int]
-    merit: tuple[float, ...]  # lower is better: orders left out by falling rank, a capacity rule's overloads, cost
+    merit: tuple[
+        float, ...
+    ]  # lower is better: orders left out by falling rank, whether a capacity rule is broken, cost
 
 
 class Alternation:
@@ -87,7 +89,8 @@ class Alternation:
         by_rank = np.bincount(rank[left_out], minlength=rank.max(initial=0) + 1)[::-1]
         rule = self._method.capacity_rule
         overloads = 0 if rule is None else len(rule.overloaded_edges(self._graph, tours))
-        return Solution(tours, left_out.tolist(), (*by_rank.tolist(), overloads, self._timer.fleet_cost(tours)))
+        cost = self._timer.fleet_cost(tours) + overloads * self._graph.fleet.profiles[0].full_edge_cost
+        return Solution(tours, left_out.tolist(), (*by_rank.tolist(), overloads > 0, cost))
 
     def _made_lawful(self, timed: TimedTour) -> TimedTour:
         """Shed the least important work. A tour can be longer than the search took it for, through its turns."""

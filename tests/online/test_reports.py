@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.fleets import EIGHT, Live, city_of, order, path, replay, report, seconds, stops, street
+from tests.support.fleets import EIGHT, Live, city_of, order, path, plan, replay, report, seconds, stops, street
 from tests.support.road_networks import lat_lon, network_of, two_way
 
 
@@ -138,3 +138,21 @@ def test_an_unknown_vehicle_or_node_is_a_dead_letter_but_a_breakdown_still_count
 
 def test_a_vehicle_that_knows_a_higher_revision_gets_one_that_it_will_accept(under_way):
     assert under_way.at(100, report(100, revision=41)).commands()[0]["revision"] == 42
+
+
+def test_plan_starts_from_vehicles_under_way_with_goods_aboard():
+    said = plan(city_of(street()), order("a", 5, pickup=1), report(60, node="3", aboard=["a"]))
+    (command,) = said.commands()
+    assert (path(command), stops(command)) == ("3-4-5-4-3-2-1-0", [("dropoff", "5", "a")])
+
+
+def test_with_reports_state_a_breakdown_strands_what_was_last_reported_aboard():
+    live = Live(city_of(street(), {"reports_state": True}))
+    live.at(0, order("a", 1), order("b", 3, pickup=2))
+    live.at(50, report(50, aboard=["a"]))
+    live.at(350)
+    live.at(360, report(360, status="out_of_service"))
+    assert (live.outcome("a"), live.outcome("b")) == (
+        ("stranded", "vehicle_out_of_service"),
+        ("unassigned", "no_vehicle"),
+    )

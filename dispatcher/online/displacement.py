@@ -1,0 +1,52 @@
+"""What is left of a command when its vehicle is not where, or not when, the command has it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from dispatcher.online.locating import Moment, Sighting
+from dispatcher.online.standing import Standing, aboard_after
+from dispatcher.online.vehicle import Vehicle
+from dispatcher.planning.steps import Drive, Step, halts_in, split_by_end
+
+
+class Displacement(NamedTuple):
+    standing: Standing
+    dropped: set[str]
+    under_way: Step | None  # at its new time
+    undone: list[Step]
+
+
+def displaced(
+    vehicle: Vehicle, seen: Sighting, moment: Moment, now_s: float, drift_s: float, *, is_on_route: bool
+) -> Displacement:
+    done, undone = vehicle.steps[: moment.index], vehicle.steps[moment.index :]
+    goes_on, age_s = is_on_route and vehicle.contact.is_in_service, now_s - seen.at_s
+    # A fresh report of a place is taken at its word. Otherwise the vehicle has driven on since.
+    is_fresh = seen.node is not None and age_s <= drift_s
+    time_s = moment.time_s + (age_s if goes_on and not is_fresh else 0.0)
+    is_at_halt = moment.is_in_step and not isinstance(undone[0], Drive) and time_s == moment.time_s
+    past: list[Step] = []
+    if time_s > moment.time_s or (moment.is_in_step and not is_at_halt):
+        past, undone = split_by_end(undone, time_s)
+
+    standing = vehicle.after(vehicle.base, done + past)
+    aboard = standing.aboard
+    if seen.aboard is not None:
+        aboard = tuple(sorted(seen.aboard))
+        for halt in halts_in(past):
+            aboard = aboard_after(aboard, halt)
+    aboard = tuple(id_ for id_ in aboard if id_ not in seen.gone)
+    standing = replace(standing, aboard=aboard, free_s=min(standing.free_s, now_s))
+    if not is_on_route and seen.node is not None:
+        standing = replace(standing, node=seen.node, trail=())
+    dropped = {id_ for halt in halts_in(done + past) if halt.do == "dropoff" for id_ in halt.requests}
+    is_under_way = goes_on and bool(undone) and (is_at_halt or undone[0].start_s < time_s)
+    return Displacement(standing, dropped, _resumed(undone[0], time_s, now_s) if is_under_way else None, undone)
+
+
+def _resumed(step: Step, time_s: float, now_s: float) -> Step:
+    """The edge or halt that was to be under way at `time_s`. A halt that is overdue may have only just begun."""
+    if isinstance(step, Drive):
+        (first_edge,), _ = step.cut(1)
+        return first_edge.delayed(now_s - time_s)
+    return step.delayed(now_s - (step.start_s if time_s >= step.end_s else time_s))
