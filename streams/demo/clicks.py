@@ -7,6 +7,7 @@ from typing import Annotated, TypeVar
 from aiohttp import web
 from pydantic import Field, StrictBool, ValidationError
 
+from dispatcher.messages.faults import first_fault
 from dispatcher.messages.fields import Closed, Latitude, Longitude
 from dispatcher.messages.times import format_time
 from dispatcher.roads.network import RoadNetwork
@@ -70,8 +71,8 @@ async def _read(request: web.Request, kind: type[Click]) -> Click:
     try:
         return kind.model_validate_json(await request.read())
     except ValidationError as error:
-        fault = error.errors()[0]
-        raise web.HTTPBadRequest(text=": ".join([*map(str, fault["loc"]), fault["msg"]])) from None
+        fault = first_fault(error, kind)
+        raise web.HTTPBadRequest(text=f"{fault.field or 'the body'}: {fault.cause}") from None
 
 
 def _refuse_other_sites(request: web.Request) -> None:

@@ -5,24 +5,22 @@ from random import Random
 import numpy as np
 
 from dispatcher.messages.times import format_time
-from dispatcher.online.city import City
-from dispatcher.roads.traffic import Traffic
+from dispatcher.roads.network import RoadNetwork
 from streams.demo.orders import Message
 
 _EVERY_S = 60
 _ROWS_PER_MESSAGE = 5000
 _JAMS = 4
-_JAM_RADIUS = 0.13  # as a share of the map
+_JAM_RADIUS = 0.09  # as a share of the map
+_WORST_SLOWING = 0.6
 _ORBIT_S = (2400, 6000)
 
 
 class Jams:
-    """A few patches of heavy traffic that wander over the map."""
+    """A few patches of heavy traffic that wander over the map, reported as observed speeds."""
 
-    def __init__(self, city: City, random: Random) -> None:
-        network = city.network
-        self._names = network.edge_names
-        self._room = Traffic(network, city.config.roads, city.config.component).conditions(0).room
+    def __init__(self, network: RoadNetwork, random: Random) -> None:
+        self._network = network
         ends = np.column_stack([network.lon, network.lat])[network.tail]
         self._places = (ends - ends.min(axis=0)) / np.ptp(ends, axis=0).clip(min=1e-9)
         self._orbits_s = np.array([[random.uniform(*_ORBIT_S) for _ in "xy"] for _ in range(_JAMS)])
@@ -34,12 +32,11 @@ class Jams:
         self._next_s = now_s + _EVERY_S
         centres = 0.5 + 0.35 * np.sin(2 * np.pi * now_s / self._orbits_s)
         distances = np.linalg.norm(self._places[:, None] - centres, axis=2).min(axis=1)
-        fullness = 1.3 * np.exp(-0.5 * (distances / _JAM_RADIUS) ** 2)
-        # Every road keeps room for one of ours.
-        vehicles = np.minimum(fullness * self._room, self._room - 1).astype(int).tolist()
+        slowing = _WORST_SLOWING * np.exp(-0.5 * (distances / _JAM_RADIUS) ** 2)
+        speeds_kmh = (self._network.max_kmh * (1 - slowing)).round(1).tolist()
         rows = [
-            {"from": tail, "to": head, "key": key, "vehicles": count}
-            for (tail, head, key), count in zip(self._names, vehicles, strict=True)
+            {"from": tail, "to": head, "key": key, "speed_kmh": kmh}
+            for (tail, head, key), kmh in zip(self._network.edge_names, speeds_kmh, strict=True)
         ]
         return [
             {"type": "traffic.counts", "at": format_time(now_s), "edges": rows[start : start + _ROWS_PER_MESSAGE]}

@@ -3,13 +3,15 @@
 from random import Random
 from typing import Any
 
+import numpy as np
+
 from dispatcher.messages.times import format_time
 from dispatcher.online.city import City
 
 Message = dict[str, Any]
 
 _OPENING_ORDERS_PER_VEHICLE = 2
-_ORDERS_PER_VEHICLE_HOUR = 12
+_ORDERS_PER_VEHICLE_HOUR = 16
 _SHARE_WITH_PICKUP = 0.35
 _SERVICE_S = 20
 _DUE_AFTER_S = (480, 1200)
@@ -21,13 +23,19 @@ def order(name: str, now_s: float, due_after_s: float, dropoff: Message, pickup:
     return message | {kind: place | {"service_s": _SERVICE_S} for kind, place in visits.items() if place}
 
 
+def _addresses(city: City) -> list[str]:
+    """Nodes that the fleet can reach, and not in yards and garages, where it would crawl."""
+    network, depot = city.network, city.depot_of(city.config.vehicles[0])
+    on_streets = np.unique(network.tail[network.max_kmh >= np.median(network.max_kmh)]).tolist()
+    return [network.node_ids[node] for node in on_streets if city.graph.connected(depot, node)] or network.node_ids
+
+
 class Customers:
     """A backlog at first, then orders at random moments: parcels from the depot, and errands across town."""
 
     def __init__(self, city: City, random: Random, id_prefix: str) -> None:
-        depot = city.depot_of(city.config.vehicles[0])
         vehicles = sum(len(kind.names) for kind in city.config.vehicles)
-        self._addresses = [name for node, name in enumerate(city.network.node_ids) if city.graph.connected(depot, node)]
+        self._addresses = _addresses(city)
         self._random, self._id_prefix = random, id_prefix
         self._backlog = vehicles * _OPENING_ORDERS_PER_VEHICLE
         self._orders_per_s = vehicles * _ORDERS_PER_VEHICLE_HOUR / 3600

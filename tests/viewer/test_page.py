@@ -6,17 +6,34 @@ from playwright.sync_api import expect
 from dispatcher.messages.inputs import VehicleState
 from dispatcher.viewer.report import write_report
 from tests.support.browser import open_page, pixel_of
-from tests.support.written_run import BEND, CONFIG, EVENTS, MARKUP, MESSAGES, NETWORK, START_S, A, B, C, received
+from tests.support.written_run import (
+    BEND,
+    CONFIG,
+    EVENTS,
+    MARKUP,
+    MESSAGES,
+    NETWORK,
+    START_S,
+    A,
+    B,
+    C,
+    command,
+    received,
+    status,
+)
 
 pytestmark = pytest.mark.system
 
 BREAKDOWN = VehicleState(type="vehicle.state", vehicle="van-2", at=START_S + 300, node="b", status="out_of_service")
+ENDING = [status("parcel", 220, "delivered"), command(3, 370)]
 
 
 @pytest.fixture(scope="module")
 def opened(tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "run.html"
-    write_report(path, NETWORK, CONFIG, [*EVENTS, received(BREAKDOWN)], MESSAGES, {"CO₂": "2.5 kg", "Odd": MARKUP})
+    write_report(
+        path, NETWORK, CONFIG, [*EVENTS, received(BREAKDOWN)], MESSAGES + ENDING, {"CO₂": "2.5 kg", "Odd": MARKUP}
+    )
     with open_page(path.as_uri()) as page:
         yield page
 
@@ -69,10 +86,16 @@ def test_a_request_shows_its_status_and_lateness_forwards_and_backwards_in_time(
 
 
 def test_a_broken_vehicle_stands_where_it_reported(page):
-    move_to(page, 400)
+    move_to(page, 360)
     click_map(page, B)
     expect(page.locator("#details-title")).to_have_text("van-2")
     expect(page.locator("#facts")).to_contain_text("out of service")
+
+
+def test_a_vehicle_told_to_do_nothing_stays_where_it_was(page):
+    move_to(page, 370)
+    click_map(page, ((A[0] + B[0]) / 2, A[1]))
+    expect(page.locator("#facts")).to_contain_text("NowidleZonedefaultRevision3")
 
 
 def test_users_text_stays_text(page):

@@ -28,7 +28,7 @@ class Camera {
     const scale = 0.92 * Math.min(this.stage.clientWidth / (right - left), this.stage.clientHeight / (bottom - top));
     this.fitScale = Math.min(scale, MAX_PX_PER_M);
     // A tall map stands a little to the left, out from under the details.
-    const shiftPx = Math.min(DETAILS_PX / 2, (this.stage.clientWidth - (right - left) * this.fitScale) / 5);
+    const shiftPx = Math.min(DETAILS_PX / 2, (this.stage.clientWidth - (right - left) * this.fitScale) / 9);
     this.look({ x: (left + right) / 2 + shiftPx / this.fitScale, y: (top + bottom) / 2, scale: this.fitScale });
     this.isFitted = true;
   }

@@ -3,7 +3,7 @@
 const OPEN = new Set(["assigned", "aboard", "unassigned"]);
 
 /** A command as one list of moves, each an edge driven or a stop made. */
-function movesOf(command, roads) {
+function unfold(command, roads) {
   return command.steps.flatMap((step) => {
     if (step.do !== "drive") return [{ ...step, point: roads.project(step.position) }];
     let end = step.start;
@@ -38,11 +38,17 @@ class Model {
   clear() {
     this.entries = { command: new Map(), state: new Map(), order: new Map(), status: new Map(), traffic: new Map() };
     this.moves = new WeakMap();
+    this.halts = new Map();
     this.requests = null;
     this.changed = true;
   }
 
   take(entry) {
+    if (entry.kind === "command" && !entry.steps.length) {
+      // Such a command names no place, so the vehicle stays where the one before had brought it.
+      const moves = this.movesOf(entry.id);
+      if (moves.length) this.halts.set(entry.id, this.whereabouts(moves, entry.at).point);
+    }
     this.entries[entry.kind].set(entry.id, entry);
     this.requests = null;
     this.changed = true;
@@ -76,14 +82,19 @@ class Model {
     };
   }
 
-  vehicle({ id, zone, depot }) {
+  movesOf(id) {
     const command = this.entries.command.get(id);
-    if (command && !this.moves.has(command)) this.moves.set(command, movesOf(command, this.roads));
-    const moves = this.moves.get(command) ?? [];
+    if (command && !this.moves.has(command)) this.moves.set(command, unfold(command, this.roads));
+    return this.moves.get(command) ?? [];
+  }
+
+  vehicle({ id, zone, depot }) {
+    const moves = this.movesOf(id);
+    const revision = this.entries.command.get(id)?.revision;
     const state = this.entries.state.get(id);
     const broken = state?.status === "out_of_service";
     const next = broken ? moves.length : firstUnfinished(moves, this.now);
-    const vehicle = { id, zone, moves, next, revision: command?.revision, point: depot };
+    const vehicle = { id, zone, moves, next, revision, point: this.halts.get(id) ?? depot };
     if (moves.length) Object.assign(vehicle, this.whereabouts(moves, broken ? state.at : this.now));
     if (state?.position && (broken || !moves.length)) vehicle.point = this.roads.project(state.position);
     if (broken) return { ...vehicle, doing: "broken", heading: undefined, rest: undefined };

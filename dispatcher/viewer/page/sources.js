@@ -100,7 +100,7 @@ class Live {
     if (speed !== this.clock.speed || Math.abs(now - this.tick()) > speed) {
       this.clock = { now, speed, readAtMs: performance.now() };
     }
-    if (!zones.length) showMode("Waiting for a zone", true);
+    if (!zones.length) showMode("Starting or standing by");
     else showMode(speed === 1 ? "Live" : `Live, ${speed}× speed`);
   }
 

@@ -50,7 +50,7 @@ def test_a_road_closes_in_both_directions(ask, broker):
     [
         ("/demo/order", b'{"lat": 91, "lon": 0}', "lat: "),
         ("/demo/order", b'{"lat": NaN, "lon": 0}', "lat: "),
-        ("/demo/order", b"\xff", "Invalid JSON"),
+        ("/demo/order", b"\xff", "the body: "),
         ("/demo/road", b'{"edge": -1, "closed": true}', "edge: "),
         ("/demo/road", b'{"edge": 10, "closed": true}', "edge: "),
     ],
