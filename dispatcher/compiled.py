@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 from numba.core import types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.registry import CPUDispatcher
+from numba.core.types.misc import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,7 +48,7 @@ class _Routine(CPUDispatcher):  # type: ignore[misc]
 
     def get_call_template(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
         """Compile once, not again for each constant and each width of integer that is passed."""
-        widened = [types.int64 if isinstance(each, types.Integer) else types.unliteral(each) for each in arguments]
+        widened = [types.int64 if isinstance(each, types.Integer) else unliteral(each) for each in arguments]
         return super().get_call_template(widened, keywords)
 
 

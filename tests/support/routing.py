@@ -232,3 +232,15 @@ def _random_legs(rng, places, shortcuts):
         cut_off = rng.integers(places)
         legs[..., np.arange(places) != cut_off, cut_off] = inf
     return Legs(*legs.astype(np.float32))
+
+
+def random_routes(problem, seed):
+    """Routes with no regard for any rule: stops are missing, repeated, back to front or on the wrong vehicle."""
+    rng = np.random.default_rng(seed)
+    routes = [[] for _ in problem.vehicles.profile]
+    for order in rng.integers(len(problem.orders.rank), size=len(problem.orders.rank)):
+        route, carrier = routes[rng.integers(len(routes))], problem.orders.carrier[order]
+        route = routes[carrier] if carrier != NONE and rng.random() < 0.8 else route
+        for stop in (problem.orders.pickup[order], problem.orders.dropoff[order]):
+            route.insert(rng.integers(len(route) // 2, len(route) + 1), int(stop))  # NONE gives a depot visit
+    return routes

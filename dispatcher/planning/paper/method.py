@@ -9,9 +9,10 @@ import numpy as np
 from dispatcher.messages.config import Config, Planning
 from dispatcher.planning.engines import Attempt, CapacityRule, Method
 from dispatcher.planning.paper.capacity import ban_legs, overloaded_edges
-from dispatcher.planning.paper.routing import OrToolsRouter, repaired, spare_vehicles
+from dispatcher.planning.paper.routing import OrToolsRouter, spare_vehicles
 from dispatcher.planning.priced_roads import Paths
 from dispatcher.planning.routing_problem import NONE, Routes, RoutingProblem
+from dispatcher.planning.search import repaired
 from dispatcher.planning.speeds import ipopt
 
 # In less time than this, OR-Tools and IPOPT make nothing of a fleet size.
@@ -32,7 +33,7 @@ def fleet_sizes(planning: Planning, problem: RoutingProblem) -> list[Attempt]:
     If the budget cannot cover that, there is one attempt, in which OR-Tools chooses the number by set-up cost.
     """
     is_spare = spare_vehicles(problem)
-    inserted = repaired(problem, [[] for _ in is_spare], planning.seed)
+    inserted = repaired(problem, [[] for _ in is_spare])
     queue = _in_order_of_use(problem, inserted.routes)
     at_work = int((~is_spare).sum())
     room = inf if planning.max_fleet_size is None else max(0, planning.max_fleet_size - at_work)

@@ -6,8 +6,7 @@ from dispatcher.arrays import Flags
 from dispatcher.planning.budget import Budget
 from dispatcher.planning.paper.local_search import local_search
 from dispatcher.planning.routing_problem import Routes, RoutingProblem
-from dispatcher.planning.search.building import well_formed
-from dispatcher.planning.search.run import Run
+from dispatcher.planning.search import Solution, repaired
 
 # The min-max terms tie all routes together and slow OR-Tools several times, so a cold search begins without them.
 _SHARE_WITHOUT_MIN_MAX = 0.7
@@ -24,20 +23,24 @@ class OrToolsRouter:
             return [[] for _ in start]
         must_be_used = spare_vehicles(problem) & problem.orders.allowed.any(axis=0) & self._use_every_vehicle
         is_cold = not any(start)
-        known = [] if is_cold else [repaired(problem, start, seed)]
+        known = [] if is_cold else [repaired(problem, start)]
         routes = known[0].routes if known else start
         if is_cold and (problem.longest_route_per_m or problem.latest_arrival_per_s):
             routes = local_search(
                 problem, routes, must_be_used, budget.share(_SHARE_WITHOUT_MIN_MAX), with_min_max=False
             )
             budget = budget if budget.iterations is None else budget.share(1 - _SHARE_WITHOUT_MIN_MAX)
-        known.append(repaired(problem, local_search(problem, routes, must_be_used, budget, with_min_max=True), seed))
+        known.append(repaired(problem, local_search(problem, routes, must_be_used, budget, with_min_max=True)))
         if is_cold and any(known[0].score[0]):
-            known.append(repaired(problem, start, seed))
+            known.append(repaired(problem, start))
 
-        def merit(run: Run) -> tuple[list[int], int, float]:
-            left_out, cost = run.score
-            return left_out, sum(must and not route for must, route in zip(must_be_used, run.routes, strict=True)), cost
+        def merit(found: Solution) -> tuple[list[int], int, float]:
+            left_out, cost = found.score
+            return (
+                left_out,
+                sum(must and not route for must, route in zip(must_be_used, found.routes, strict=True)),
+                cost,
+            )
 
         return min(known, key=merit).routes
 
@@ -47,8 +50,3 @@ def spare_vehicles(problem: RoutingProblem) -> Flags:
     vehicles = problem.vehicles
     has_goods = np.isin(np.arange(len(vehicles.profile)), problem.orders.carrier)
     return np.asarray(~has_goods & ((vehicles.driven_m == 0) | (vehicles.setup_cost > 0)))
-
-
-def repaired(problem: RoutingProblem, routes: Routes, seed: int) -> Run:
-    """The routes without what breaks a rule, and with every missing order that fits, by cheapest insertion."""
-    return Run(problem, well_formed(problem, routes), seed)

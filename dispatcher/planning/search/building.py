@@ -1,34 +1,38 @@
 """From a routing problem and its routes to the search's state, and back."""
 
-from itertools import pairwise
+from itertools import groupby
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dispatcher.arrays import Floats, Ints
 from dispatcher.planning.routing_problem import DEPOT_VISIT, NONE, Routes, RoutingProblem
 from dispatcher.planning.search import state as layout
 from dispatcher.planning.search.state import Record, Records, State
-from dispatcher.planning.search.tuning import NEIGHBOURS
+from dispatcher.planning.search.tuning import Tuning
 
+_TUNING = np.dtype(list(Tuning.__annotations__.items()))
 _ROUNDING = 1e-9  # a bound that is met exactly must not be missed through the order of a sum
 
 
-def build_state(problem: RoutingProblem, seed: int) -> State:
+def build_state(problem: RoutingProblem, seed: int, tuning: Tuning) -> State:
     stops, orders, vehicles = len(problem.stops.order), len(problem.orders.rank), len(problem.vehicles.profile)
     nodes, order_records = _nodes(problem), _orders(problem)
     room = np.zeros((len(nodes), problem.vehicles.capacity.shape[1]))
-    neighbours = max(0, min(NEIGHBOURS, stops - 1))
     return State(
+        np.array([tuning], _TUNING)[0],
         _tally(problem, seed),
         nodes,
         _routes(problem),
         order_records,
-        *problem.legs,
-        allowed=problem.orders.allowed,
-        demand=problem.orders.demand[problem.stops.order],
+        leg_cost=_read_only(problem.legs.cost),
+        leg_s=_read_only(problem.legs.time_s),
+        leg_m=_read_only(problem.legs.length_m),
+        allowed=_read_only(problem.orders.allowed),
+        demand=np.ascontiguousarray(problem.orders.demand[problem.stops.order], float),
         room=_with_capacity(room, problem),
-        neighbours=np.empty((stops, neighbours), np.int32),
-        distances=np.empty(neighbours),
+        neighbours=np.empty((stops, 0), np.int32),
         missing=np.zeros((3, order_records["rank"].max(initial=0) + 1), np.int32),
         left_out=np.empty(orders, np.int32),
         pool=np.empty(orders, np.int32),
@@ -79,14 +83,23 @@ def well_formed(problem: RoutingProblem, routes: Routes) -> Routes:
                 kept[position] = stop
                 continue
             order = order_of[stop]
-            seen.setdefault(stop, position)
+            seen[stop] = position
             may = problem.orders.allowed[order, vehicle] if carrier[order] == NONE else carrier[order] == vehicle
             if may and stop == dropoff[order] and order not in served and (pickup[order] in seen or pickup[order] < 0):
                 served.add(order)
                 kept |= {seen[each]: each for each in (pickup[order], stop) if each != NONE}
-        stops = [kept[position] for position in sorted(kept)]
-        result[vehicle] = [stop for before, stop in pairwise([None, *stops]) if stop != before]
+        stops = [stop for stop, _ in groupby(kept[position] for position in sorted(kept))]
+        visits = [position for position, stop in enumerate(stops) if stop == DEPOT_VISIT]
+        surplus = set(visits[problem.vehicles.max_depot_visits[vehicle] :])
+        result[vehicle] = [stop for position, stop in enumerate(stops) if position not in surplus]
     return result
+
+
+def _read_only(array: NDArray[Any]) -> Any:
+    """Numba would compile everything again for an array that differs in layout or in being writable."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
 
 
 def _loosened(bound: Floats) -> Floats:
@@ -105,6 +118,7 @@ def _tally(problem: RoutingProblem, seed: int) -> Record:
         tally[name] = getattr(problem, name)
     tally["stops"] = len(problem.stops.order)
     tally["max_paid"] = len(problem.vehicles.profile)
+    tally["opening_share"] = 1
     tally["random"] = seed % 2**64
     return tally
 
@@ -112,7 +126,9 @@ def _tally(problem: RoutingProblem, seed: int) -> Record:
 def _nodes(problem: RoutingProblem) -> Records:
     stops, orders, vehicles = problem.stops, problem.orders, problem.vehicles
     first_start, fleet = len(stops.order), len(vehicles.profile)
-    most_visits = first_start + fleet + 4  # one in every gap, and those on trial
+    # One in every gap and those that each order may bring, or as many as are allowed; and then those on trial.
+    brought = len(orders.rank) * (3 if np.isfinite(vehicles.range_m).any() else 1)
+    most_visits = min(first_start + fleet + brought, fleet + vehicles.max_depot_visits.sum(dtype=np.int64)) + 8
     nodes = np.zeros(first_start + 2 * fleet + most_visits, layout.NODE)
     nodes["due_s"] = nodes["latest_s"] = np.inf
     nodes["earliest_s"] = -np.inf

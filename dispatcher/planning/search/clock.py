@@ -1,5 +1,7 @@
 """Routes are timed on a clock that stands still during the vehicle's break. Stops' bounds are in real time."""
 
+import numpy as np
+
 from dispatcher.compiled import routine
 from dispatcher.planning.search.state import Record
 
@@ -24,3 +26,11 @@ def deadline_s(route: Record, bound_s: float) -> float:
 @routine
 def lateness_cost(route: Record, node: Record, start_s: float) -> float:
     return node.late_per_s * max(0.0, real_s(route, start_s) - node.due_s)
+
+
+@routine
+def least_delay_cost(node: Record, arrive_s: float) -> float:
+    """A lower bound on what it adds, at this node and beyond, to arrive no sooner than this."""
+    if arrive_s > node.lawful_by_s:
+        return np.inf
+    return node.delay_per_s * max(0.0, arrive_s - max(node.on_time_by_s, node.arrive_s))

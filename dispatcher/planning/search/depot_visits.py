@@ -5,13 +5,14 @@ import numpy as np
 from dispatcher.compiled import inlined, routine
 from dispatcher.planning.routing_problem import NONE
 from dispatcher.planning.search.chance import uniform
-from dispatcher.planning.search.clock import deadline_s, lateness_cost, opening_s
+from dispatcher.planning.search.clock import deadline_s, lateness_cost, least_delay_cost, opening_s
 from dispatcher.planning.search.insertion import (
     VISIT_BETWEEN,
     VISIT_FIRST,
     VISIT_LAST,
     Insertion,
     fixed_cost,
+    is_too_late,
     rehearse,
 )
 from dispatcher.planning.search.links import leg
@@ -19,14 +20,15 @@ from dispatcher.planning.search.state import FROM_DEPOT, VISIT, Record, State
 
 
 @inlined
-def place_with_visits(state: State, order: int, vehicle: int, best: Insertion) -> Insertion:
-    route, record = state.routes[vehicle], state.orders[order]
-    spare_visits, fixed = route.max_depot_visits - np.int64(route.visits), fixed_cost(state, order, vehicle)
-    is_from_depot = state.nodes[record.dropoff].kind == FROM_DEPOT
-    if spare_visits <= 0 or fixed >= best.cost:
+def place_with_visits(state: State, order: int, vehicle: int, best: Insertion, thrift: float) -> Insertion:
+    """A busy vehicle is only considered for a new load if the best place costs `thrift` times a trip of its own."""
+    route, stop = state.routes[vehicle], state.nodes[state.orders[order].dropoff]
+    if route.visits >= route.max_depot_visits or fixed_cost(state, order, vehicle) >= best.cost:
         return best
-    if is_from_depot:
-        best = _place_with_loading(state, order, vehicle, best)
+    if stop.kind == FROM_DEPOT:
+        one_way = leg(state.leg_cost, route, route.depot_place, stop.place)
+        if not route.visits or 2 * one_way * thrift <= best.cost:
+            best = _place_with_loading(state, order, vehicle, best)
     if route.range_m < np.inf:
         best = _place_with_recharging(state, order, vehicle, best)
     return best
@@ -39,18 +41,18 @@ def _place_with_loading(state: State, order: int, vehicle: int, best: Insertion)
     depot, fixed = route.depot_place, fixed_cost(state, order, vehicle)
     out_cost, out_s = leg(state.leg_cost, route, depot, stop.place), leg(state.leg_s, route, depot, stop.place)
     nearest, nearest_cost = NONE, np.inf
-    index = np.int64(route.start)
-    while index != route.end:
+    index = route.start
+    while index != route.end and not is_too_late(route, stop, state.nodes[index].leave_s, best.cost):
         gap = state.nodes[index]
         after = state.nodes[gap.next]
-        onward = fixed + leg(state.leg_cost, route, stop.place, after.place) - gap.leg_cost
         if gap.kind == VISIT:
             nearest, nearest_cost = NONE, np.inf
         else:
+            onward = fixed + leg(state.leg_cost, route, stop.place, after.place) - gap.leg_cost
             if onward + nearest_cost < best.cost:
                 cost = onward + nearest_cost + leg(state.leg_cost, route, gap.place, stop.place)
                 arrive_s = gap.leave_s + leg(state.leg_s, route, gap.place, stop.place)
-                if cost + _least_lateness(state, route, stop, after, arrive_s) < best.cost:
+                if cost < best.cost and cost + _least_lateness(state, route, stop, after, arrive_s) < best.cost:
                     best = _try(state, order, Insertion(cost, nearest, index, VISIT_FIRST), best)
             back_cost = leg(state.leg_cost, route, gap.place, depot)
             loaded_s = gap.leave_s + leg(state.leg_s, route, gap.place, depot) + route.load_s
@@ -59,27 +61,27 @@ def _place_with_loading(state: State, order: int, vehicle: int, best: Insertion)
                 best = _try(state, order, Insertion(cost, index, index, VISIT_FIRST), best)
             cost = back_cost + leg(state.leg_cost, route, depot, after.place) - gap.leg_cost
             if cost < nearest_cost and after.kind < VISIT:
-                nearest, nearest_cost = index, cost
+                cost += least_delay_cost(after, loaded_s + leg(state.leg_s, route, depot, after.place))
+                nearest, nearest_cost = (index, cost) if cost < nearest_cost else (nearest, nearest_cost)
         index = gap.next
     return best
 
 
 @inlined
 def _least_lateness(state: State, route: Record, stop: Record, after: Record, arrive_s: float) -> float:
-    """What the stop and the node after it add, if the vehicle comes no sooner."""
+    """What the stop and those after it add, if the vehicle comes no sooner."""
     start_s = max(arrive_s, opening_s(route, stop))
     next_s = start_s + stop.service_s + leg(state.leg_s, route, stop.place, after.place)
-    if start_s > deadline_s(route, stop.latest_s) or (next_s > after.lawful_by_s + route.load_s + route.recharge_s):
+    if start_s > deadline_s(route, stop.latest_s):
         return np.inf
-    pushed = lateness_cost(route, after, next_s) - lateness_cost(route, after, after.leave_s - after.service_s)
-    return lateness_cost(route, stop, start_s) + max(0.0, pushed)
+    return lateness_cost(route, stop, start_s) + least_delay_cost(after, next_s)
 
 
 @routine
 def _place_with_recharging(state: State, order: int, vehicle: int, best: Insertion) -> Insertion:
     """The order's stops go side by side, with visits before, between and after them in every way."""
     route, record = state.routes[vehicle], state.orders[order]
-    index = np.int64(route.start)
+    index = route.start
     while index != route.end:
         gap = state.nodes[index]
         for visits in range(1, 8):
@@ -96,8 +98,7 @@ def _place_with_recharging(state: State, order: int, vehicle: int, best: Inserti
 def _detour_cost(state: State, record: Record, gap: Record, visits: int) -> float:
     """Infinite if the range does not cover the way to the first visit, or from the last."""
     route, after = state.routes[gap.vehicle], state.nodes[gap.next]
-    depot = np.int32(route.depot_place)
-    cost, place, range_left_m = -np.float64(gap.leg_cost), gap.place, gap.range_left_m
+    cost, depot, place, range_left_m = 0.0 - gap.leg_cost, route.depot_place, gap.place, gap.range_left_m
     for is_there, target in (
         (visits & VISIT_FIRST != 0, depot),
         (record.pickup != NONE, state.nodes[record.pickup].place),

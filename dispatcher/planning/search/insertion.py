@@ -7,10 +7,10 @@ import numpy as np
 from dispatcher.compiled import inlined, routine
 from dispatcher.planning.routing_problem import NONE
 from dispatcher.planning.search.chance import uniform
-from dispatcher.planning.search.clock import deadline_s, lateness_cost, opening_s, real_s
+from dispatcher.planning.search.clock import deadline_s, lateness_cost, least_delay_cost, opening_s, real_s
 from dispatcher.planning.search.links import leg, link, unlink, unused_visit
 from dispatcher.planning.search.schedule import is_moved, min_max_rise, schedule
-from dispatcher.planning.search.state import ABOARD, END, FROM_DEPOT, PICKUP, VISIT, Record, Records, State
+from dispatcher.planning.search.state import ABOARD, FROM_DEPOT, PICKUP, VISIT, Record, Records, State
 
 # Where an insertion adds depot visits.
 VISIT_FIRST, VISIT_BETWEEN, VISIT_LAST = 1, 2, 4
@@ -57,7 +57,8 @@ def rehearse(state: State, order: int, insertion: Insertion) -> float:
     """The cost found by making the insertion and taking it back: slow, but right whatever it does to the visits."""
     first, second = state.nodes[insertion.first_gap], state.nodes[insertion.second_gap]
     route = state.routes[first.vehicle]
-    gaps, before = ((first, first.next), (second, second.next)), route.cost
+    gaps = ((first, first.next), (second, second.next))
+    before = route.cost + (0.0 if route.stops else route.setup_cost * (1 - state.tally.opening_share))
     cost = np.inf
     if apply(state, order, insertion):
         cost = route.cost - before + min_max_rise(state.tally, route.length_m, route.last_dropoff_s)
@@ -72,7 +73,10 @@ def rehearse(state: State, order: int, insertion: Insertion) -> float:
 def fixed_cost(state: State, order: int, vehicle: int) -> float:
     route = state.routes[vehicle]
     moved = is_moved(state.nodes[state.orders[order].dropoff], vehicle)
-    return state.tally.move_cost * moved + (0.0 if route.stops else route.setup_cost)
+    growth_cost = route.growth_cost * (1 if state.orders[order].pickup == NONE else 2)
+    return state.tally.move_cost * moved + (
+        growth_cost if route.stops else route.setup_cost * state.tally.opening_share
+    )
 
 
 @inlined
@@ -90,7 +94,7 @@ def place_single(state: State, order: int, vehicle: int, best: Insertion) -> Ins
     stop, fixed = state.nodes[dropoff], fixed_cost(state, order, vehicle)
     done_s = opening_s(route, stop) + stop.service_s
     fits, starts_loading = stop.kind == ABOARD, False
-    index = np.int64(route.start)
+    index = route.start
     while index != route.end:
         gap = state.nodes[index]
         if gap.kind == VISIT and stop.kind == FROM_DEPOT:
@@ -99,8 +103,8 @@ def place_single(state: State, order: int, vehicle: int, best: Insertion) -> Ins
                 break
         elif gap.kind == PICKUP or gap.loads:
             fits &= has_room(state, index, dropoff)
-        if fits and done_s <= state.nodes[gap.next].lawful_by_s:
-            if _is_hopeless(route, stop, gap.leave_s, best.cost):
+        if fits and least_delay_cost(state.nodes[gap.next], done_s) <= max(best.cost, 0.0):
+            if is_too_late(route, stop, gap.leave_s, best.cost):
                 break
             cost = _price(state, route, stop, gap, _Approach(gap.place, gap.leave_s, fixed, 0.0), best.cost)
             if cost < best.cost:
@@ -111,20 +115,41 @@ def place_single(state: State, order: int, vehicle: int, best: Insertion) -> Ins
 
 @inlined
 def place_pair(state: State, order: int, vehicle: int, best: Insertion) -> Insertion:
-    route, pickup = state.routes[vehicle], state.orders[order].pickup
-    stop, fixed = state.nodes[pickup], fixed_cost(state, order, vehicle)
-    index = np.int64(route.start)
-    while index != route.end and not _is_hopeless(route, stop, state.nodes[index].leave_s, best.cost):
+    route, record = state.routes[vehicle], state.orders[order]
+    stop, dropoff, fixed = state.nodes[record.pickup], state.nodes[record.dropoff], fixed_cost(state, order, vehicle)
+    has_detours = False
+    index = route.start
+    while index != route.end and not is_too_late(route, stop, state.nodes[index].leave_s, best.cost):
         gap = state.nodes[index]
-        start_s = max(gap.leave_s + leg(state.leg_s, route, gap.place, stop.place), opening_s(route, stop))
-        leave_s = start_s + stop.service_s
-        in_time = real_s(route, start_s) <= stop.latest_s and leave_s <= state.nodes[gap.next].lawful_by_s
-        if in_time and has_room(state, index, pickup):
-            cost = fixed + leg(state.leg_cost, route, gap.place, stop.place) + lateness_cost(route, stop, start_s)
-            approach = _Approach(stop.place, leave_s, cost, leg(state.leg_m, route, gap.place, stop.place))
-            best = _place_dropoff(state, order, index, approach, best)
+        after = state.nodes[gap.next]
+        cost = fixed + leg(state.leg_cost, route, gap.place, stop.place)
+        onward = leg(state.leg_cost, route, stop.place, after.place)
+        least = cost + (onward if onward < np.inf else 0.0) - gap.leg_cost
+        if least < best.cost and has_room(state, index, record.pickup):
+            start_s = max(gap.leave_s + leg(state.leg_s, route, gap.place, stop.place), opening_s(route, stop))
+            late, leave_s = lateness_cost(route, stop, start_s), start_s + stop.service_s
+            if real_s(route, start_s) <= stop.latest_s and least + late + least_delay_cost(after, leave_s) < best.cost:
+                if not has_detours:
+                    has_detours = _note_detours(state, route, dropoff, index)
+                approach = _Approach(stop.place, leave_s, cost + late, leg(state.leg_m, route, gap.place, stop.place))
+                best = _place_dropoff(state, order, index, approach, best)
         index = gap.next
     return best
+
+
+@inlined
+def _note_detours(state: State, route: Record, stop: Record, first_gap: int) -> bool:
+    after = state.nodes[route.end]
+    least = after.least_detour = np.inf
+    while after.previous != first_gap:
+        gap = state.nodes[after.previous]
+        if gap.leave_s <= stop.latest_s:
+            cost = leg(state.leg_cost, route, gap.place, stop.place) + leg(
+                state.leg_cost, route, stop.place, after.place
+            )
+            least = min(least, cost - gap.leg_cost + lateness_cost(route, stop, gap.leave_s))
+        gap.least_detour, after = least, gap
+    return True
 
 
 @inlined
@@ -132,7 +157,7 @@ def _place_dropoff(state: State, order: int, pickup_gap: int, approach: _Approac
     """Carry the goods on from the pickup, and try to drop them in each gap."""
     dropoff, index = state.orders[order].dropoff, pickup_gap
     stop, route = state.nodes[dropoff], state.routes[state.nodes[index].vehicle]
-    while not _is_hopeless(route, stop, approach.leave_s, best.cost):
+    while True:
         gap = state.nodes[index]
         cost = _price(state, route, stop, gap, approach, best.cost)
         if cost < best.cost:
@@ -144,17 +169,16 @@ def _place_dropoff(state: State, order: int, pickup_gap: int, approach: _Approac
             arrive_s = approach.leave_s + leg(state.leg_s, route, approach.place, node.place)
             length_m += leg(state.leg_m, route, approach.place, node.place) - gap.leg_m
         index, start_s = gap.next, max(arrive_s, opening_s(route, node))
-        cost += lateness_cost(route, node, start_s) - lateness_cost(route, node, node.leave_s - node.service_s)
-        if node.kind == END or arrive_s > node.lawful_by_s or not cost < best.cost:
-            break
+        if not cost + node.least_detour + least_delay_cost(node, arrive_s) < best.cost:
+            return best
         if (node.kind == PICKUP or node.loads) and not has_room(state, index, dropoff):
-            break
+            return best
+        cost += lateness_cost(route, node, start_s) - lateness_cost(route, node, node.leave_s - node.service_s)
         approach = _Approach(node.place, start_s + node.service_s, cost, length_m)
-    return best
 
 
 @routine
-def _is_hopeless(route: Record, stop: Record, time_s: float, bound: float) -> bool:
+def is_too_late(route: Record, stop: Record, time_s: float, bound: float) -> bool:
     """Whether it is too late for the stop, here and in every later gap."""
     return time_s > stop.latest_s or (time_s > stop.due_s and lateness_cost(route, stop, time_s) > max(bound, 0.0))
 
@@ -171,9 +195,9 @@ def _price(state: State, route: Record, stop: Record, gap: Record, approach: _Ap
         return np.inf
     start_s = max(approach.leave_s + leg(state.leg_s, route, approach.place, stop.place), opening_s(route, stop))
     arrive_s = start_s + stop.service_s + leg(state.leg_s, route, stop.place, after.place)
-    if start_s > deadline_s(route, stop.latest_s) or arrive_s > after.lawful_by_s:
-        return np.inf
     cost += lateness_cost(route, stop, start_s)
+    if start_s > deadline_s(route, stop.latest_s) or not cost + least_delay_cost(after, arrive_s) < bound:
+        return np.inf
     detour_m = leg(state.leg_m, route, approach.place, stop.place) + leg(state.leg_m, route, stop.place, after.place)
     length_m = route.length_m + approach.length_m + detour_m - gap.leg_m
     if length_m > route.max_route_m or (route.range_m < np.inf and detour_m + after.range_needed_m > gap.range_left_m):

@@ -1,30 +1,33 @@
-"""Each stop's nearest stops, found when they are first asked for."""
+"""Each stop's nearest stops, in space and in time."""
 
 import numpy as np
 
-from dispatcher.compiled import inlined, routine
-from dispatcher.planning.search.state import State
+from dispatcher.arrays import Ints
+from dispatcher.planning.routing_problem import RoutingProblem
+from dispatcher.planning.search.tuning import Tuning
+
+_BLOCK = 32_768  # entries worked on at a time, so that they stay in the processor's cache
 
 
-@inlined
-def neighbour(state: State, stop: int, nth: int) -> int:
-    if not state.nodes[stop].has_neighbours:
-        _find(state, stop)
-    return state.neighbours[stop, nth]
-
-
-@routine
-def _find(state: State, stop: int) -> None:
-    node, distances = state.nodes[stop], state.distances
-    node.has_neighbours = True
-    found, wanted, furthest = 0, len(distances), np.inf
-    for other in range(state.tally.stops):
-        distance = np.float64(state.leg_cost[0, node.place, state.nodes[other].place])
-        if (distance < furthest or found < wanted) and other != stop:
-            slot = min(found, wanted - 1)
-            while slot and distances[slot - 1] > distance:
-                distances[slot], state.neighbours[stop, slot] = distances[slot - 1], state.neighbours[stop, slot - 1]
-                slot -= 1
-            distances[slot], state.neighbours[stop, slot] = distance, other
-            found = min(found + 1, wanted)
-            furthest = distances[found - 1]
+def nearest_stops(problem: RoutingProblem, tuning: Tuning) -> Ints:
+    """[stop, nth]. A stop is usually the first in its own row."""
+    stops = problem.stops
+    count, places = len(stops.place), stops.place.astype(np.intp)
+    nearest = np.empty((count, min(count, tuning.neighbours)), np.int32)
+    matrix = problem.legs.time_s[problem.vehicles.profile[0]]
+    opens_s = (tuning.wait_weight * stops.earliest_s.clip(0, 1e30)).astype(np.float32)
+    closes_s = (tuning.wait_weight * np.minimum(stops.due_s, stops.latest_s).clip(0, 1e30)).astype(np.float32)
+    # Positive floats sort as their bits do. With the stop in the lowest bits, ties fall alike on every machine.
+    index_bits, indices = np.uint32(2 ** count.bit_length() - 1), np.arange(count, dtype=np.uint32)
+    step = _BLOCK // count + 1
+    for rows in (slice(first, first + step) for first in range(0, count, step)):
+        distances = matrix[places[rows]].take(places, axis=1)
+        if opens_s.any():
+            waits = np.maximum(opens_s - closes_s[rows, np.newaxis], opens_s[rows, np.newaxis] - closes_s)
+            distances += waits.clip(0, np.inf, out=waits)
+        keys = distances.view(np.uint32)
+        keys &= ~index_bits
+        keys |= indices
+        keys.partition(nearest.shape[1] - 1)
+        nearest[rows] = np.sort(keys[:, : nearest.shape[1]]) & index_bits
+    return nearest

@@ -22,7 +22,7 @@ def plain_problem(
         Legs(matrix, matrix, matrix),
         Stops(
             order=np.concatenate([np.arange(orders), paired]).astype(np.int32),
-            place=np.array([*dropoff_places, *(pickup_places[order] for order in paired)], np.int32),
+            place=np.array([*dropoff_places, *(place for place in pickup_places if place != NONE)], np.int32),
             service_s=np.zeros(stops),
             earliest_s=np.full(stops, -np.inf),
             due_s=np.full(stops, np.inf),
@@ -39,17 +39,25 @@ def plain_problem(
             promised_to=_ints(orders, NONE),
         ),
         Vehicles(
-            **{name: _ints(vehicles, 0) for name in ("profile", "start_place", "depot_place", "end_place")},
-            **{name: np.zeros(vehicles) for name in _ZERO},
-            **{name: np.full(vehicles, np.inf) for name in _UNBOUNDED},
+            profile=_ints(vehicles, 0),
+            start_place=_ints(vehicles, 0),
+            depot_place=_ints(vehicles, 0),
+            end_place=_ints(vehicles, 0),
+            start_s=np.zeros(vehicles),
+            end_by_s=np.full(vehicles, np.inf),
             capacity=np.zeros((vehicles, 0)),
+            setup_cost=np.zeros(vehicles),
+            load_s=np.zeros(vehicles),
+            recharge_s=np.zeros(vehicles),
+            range_m=np.full(vehicles, np.inf),
+            range_left_m=np.full(vehicles, np.inf),
+            driven_m=np.zeros(vehicles),
+            max_route_m=np.full(vehicles, np.inf),
+            break_at_s=np.full(vehicles, np.inf),
+            break_s=np.zeros(vehicles),
             max_depot_visits=_ints(vehicles, np.iinfo(np.int32).max),
         ),
     )
-
-
-_ZERO = ("start_s", "setup_cost", "load_s", "recharge_s", "driven_m", "break_s")
-_UNBOUNDED = ("end_by_s", "range_m", "range_left_m", "max_route_m", "break_at_s")
 
 
 def _ints(count: int, value: int) -> Ints:

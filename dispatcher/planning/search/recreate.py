@@ -8,14 +8,12 @@ from dispatcher.planning.search.chance import below, uniform
 from dispatcher.planning.search.depot_visits import place_with_visits
 from dispatcher.planning.search.insertion import Insertion, apply, place_pair, place_single
 from dispatcher.planning.search.links import touch
-from dispatcher.planning.search.neighbours import neighbour
 from dispatcher.planning.search.pool import mend, set_ballast, set_left_out
 from dispatcher.planning.search.schedule import survey
 from dispatcher.planning.search.state import State
-from dispatcher.planning.search.tuning import FEW_ROUTES, NEAR_NEIGHBOURS
 
-# Which vehicles an order is offered to.
-NEARBY, ALL, ONE_IDLE = range(3)
+# Which vehicles an order is offered to. The third goes on to all if it finds no place in a route nearby.
+NEARBY, ALL, NEARBY_THEN_ALL, ONE_IDLE = range(4)
 
 
 @routine
@@ -45,12 +43,18 @@ def sort_pool(state: State) -> None:
 
 @routine
 def place(state: State, order: int, bound: float, reach: int) -> bool:
-    """Insert the order if that adds less than `bound`, and keep the tally's cost up to date."""
+    """Insert the order if that adds less than `bound`, and add the predicted rise to the tally's cost."""
     record, tally = state.orders[order], state.tally
     if set_ballast(state, order, False):
         mend(state, record.carrier)
-    _list_candidates(state, order, reach)
-    best = _cheapest(state, order, Insertion(bound, NONE, NONE, 0))
+    best = Insertion(bound, NONE, NONE, 0)
+    while True:
+        _list_candidates(state, order, reach)
+        best = _cheapest(state, order, best, reach)
+        joins_route = best.first_gap != NONE and state.routes[state.nodes[best.first_gap].vehicle].stops > 0
+        if reach != NEARBY_THEN_ALL or joins_route:
+            break
+        reach = ALL
     if best.first_gap == NONE:
         if set_ballast(state, order, True):
             mend(state, record.carrier)
@@ -72,15 +76,16 @@ def place(state: State, order: int, bound: float, reach: int) -> bool:
 
 
 @inlined
-def _cheapest(state: State, order: int, best: Insertion) -> Insertion:
+def _cheapest(state: State, order: int, best: Insertion, reach: int) -> Insertion:
     is_pair = state.orders[order].pickup != NONE
     for position in range(state.tally.candidates):
         if is_pair:
             best = place_pair(state, order, state.candidates[position], best)
         else:
             best = place_single(state, order, state.candidates[position], best)
+    thrift = uniform(state.tally) if reach == NEARBY else 0.5
     for position in range(state.tally.candidates):
-        best = place_with_visits(state, order, state.candidates[position], best)
+        best = place_with_visits(state, order, state.candidates[position], best, thrift)
     return best
 
 
@@ -96,12 +101,12 @@ def _list_candidates(state: State, order: int, reach: int) -> None:
         _offer(state, order, state.spares[below(tally, tally.spares)])
     else:
         _offer(state, order, state.nodes[record.dropoff].promised_to)
-        if reach == ALL or tally.busy <= FEW_ROUTES:
+        if reach == ALL or tally.busy <= state.tuning.few_routes:
             for position in range(tally.busy):
                 _offer(state, order, state.busy[position])
         else:
             _offer_nearby(state, order)
-        for position in range(tally.touched if reach != ALL else 0):
+        for position in range(tally.touched if reach == NEARBY else 0):
             _offer(state, order, state.touched[position])
         for position in range(tally.spares):
             _offer(state, order, state.spares[position])
@@ -111,15 +116,20 @@ def _list_candidates(state: State, order: int, reach: int) -> None:
 def _offer_nearby(state: State, order: int) -> None:
     record, tally = state.orders[order], state.tally
     for stop in (record.dropoff, record.pickup):
-        for nth in range(min(NEAR_NEIGHBOURS, state.neighbours.shape[1]) if stop != NONE else 0):
-            _offer(state, order, state.nodes[neighbour(state, stop, nth)].vehicle)
+        wanted = state.tuning.near_neighbours // (1 if record.pickup == NONE else 2)
+        for nth in range(state.neighbours.shape[1] if stop != NONE else 0):
+            vehicle = state.nodes[state.neighbours[stop, nth]].vehicle
+            _offer(state, order, vehicle)
+            wanted -= vehicle != NONE
+            if not wanted:
+                break
     _offer(state, order, state.busy[below(tally, tally.busy)])  # it may pass by, or have time for another trip
 
 
 @inlined
 def _offer(state: State, order: int, vehicle: int) -> None:
     tally = state.tally
-    if vehicle < 0 or state.routes[vehicle].mark == tally.mark:
+    if not 0 <= vehicle < len(state.routes) or state.routes[vehicle].mark == tally.mark:
         return
     route = state.routes[vehicle]
     route.mark = tally.mark
@@ -136,8 +146,8 @@ def recreate(state: State, ceiling: float, opens_vehicle: bool) -> bool:
     while position < tally.pooled:
         order = state.pool[position]
         reach = ONE_IDLE if opens_vehicle and position == 0 else NEARBY
-        if state.orders[order].left_out_at != NONE and not place(state, order, ceiling - tally.cost, reach):
-            if ceiling < np.inf:
-                return False
+        is_placed = state.orders[order].left_out_at == NONE or place(state, order, ceiling - tally.cost, reach)
+        if not is_placed and ceiling < np.inf:
+            return False
         position += 1
     return True

@@ -4,31 +4,23 @@ from dispatcher.compiled import inlined, routine
 from dispatcher.planning.routing_problem import NONE
 from dispatcher.planning.search.chance import below, uniform
 from dispatcher.planning.search.links import link, touch, unused_visit
-from dispatcher.planning.search.neighbours import neighbour
 from dispatcher.planning.search.pool import add_to_pool, take_out
 from dispatcher.planning.search.state import END, START, VISIT, State
-from dispatcher.planning.search.tuning import (
-    LONGEST_STRING,
-    MEAN_REMOVED,
-    MOST_RETRIED,
-    SPLIT_GROWTH_RATE,
-    SPLIT_STRING_RATE,
-)
 
 
 @inlined
 def remove_strings(state: State, seed: int, retries: bool) -> None:
     """One string from each of a few routes around the seed. Orders nearby that are left out may join the pool."""
     tally = state.tally
-    longest = max(1.0, min(LONGEST_STRING, (len(state.orders) - tally.left_out) / max(1, tally.busy)))
-    strings = int(1 + uniform(tally) * (4 * MEAN_REMOVED / (1 + longest) - 1))
-    retried = 0 if retries else MOST_RETRIED
+    longest = max(1.0, min(state.tuning.longest_string, (len(state.orders) - tally.left_out) / max(1, tally.busy)))
+    strings = int(1 + uniform(tally) * (4 * state.tuning.mean_removed / (1 + longest) - 1))
+    retried = 0 if retries else state.tuning.most_retried
     tally.mark += 1
     for nth in range(-1, state.neighbours.shape[1]):
-        stop = seed if nth < 0 else neighbour(state, seed, nth)
+        stop = seed if nth < 0 else state.neighbours[seed, nth]
         node = state.nodes[stop]
         if node.vehicle == NONE:
-            if retried < MOST_RETRIED and not state.orders[node.order].pooled:
+            if retried < state.tuning.most_retried and not state.orders[node.order].pooled:
                 add_to_pool(state, node.order)
                 retried += 1
         elif state.routes[node.vehicle].mark != tally.mark:
@@ -44,9 +36,9 @@ def _remove_string(state: State, stop: int, length: int) -> None:
     tally, nodes = state.tally, state.nodes
     stops = state.routes[nodes[stop].vehicle].stops
     spared = 0
-    if 1 < length < stops and uniform(tally) < SPLIT_STRING_RATE:
+    if 1 < length < stops and uniform(tally) < state.tuning.split_rate:
         spared = 1
-        while length + spared < stops and uniform(tally) < SPLIT_GROWTH_RATE:
+        while length + spared < stops and uniform(tally) < state.tuning.split_growth_rate:
             spared += 1
     first, last, forward_rate = stop, stop, uniform(tally)
     for _ in range(length + spared - 1):

@@ -1,66 +1,119 @@
-"""One annealing run on one thread."""
+"""One problem's search state, and the steps that Python takes on it."""
 
+from collections.abc import Iterator
+from threading import Event
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
 from dispatcher.planning.budget import Budget
 from dispatcher.planning.routing_problem import NONE, Routes, RoutingProblem
-from dispatcher.planning.search import annealing, tuning
+from dispatcher.planning.search import annealing
 from dispatcher.planning.search.building import build_state, read_routes, write_routes
-from dispatcher.planning.search.state import BEST, END, WORKING
+from dispatcher.planning.search.neighbours import nearest_stops
+from dispatcher.planning.search.state import BEST, WORKING
+from dispatcher.planning.search.tuning import Tuning
 
-Score = tuple[list[int], float]  # orders left out by rank from the highest, and cost
+# Good enough to choose a method by. Time is kept by the clock.
+ITERATION_S = 3e-5
+
+
+class Score(NamedTuple):
+    """Lower is better."""
+
+    left_out: list[int]  # by rank from the highest
+    cost: float
+
+
+class Solution(NamedTuple):
+    score: Score
+    routes: Routes
 
 
 class Run:
-    def __init__(self, problem: RoutingProblem, start: Routes, seed: int) -> None:
-        self.state = state = build_state(problem, seed)
-        state.missing[BEST] = len(state.orders) + 1
-        self._turns = np.lexsort((-state.orders["remoteness"], -state.orders["rank"])).astype(np.int32)
-        self._iteration_s = 1e-4
-        write_routes(state, start)
-        self._complete()
+    def __init__(self, problem: RoutingProblem, seed: int, tuning: Tuning, abandoned: Event | None = None) -> None:
+        self.problem, self.tuning, self.abandoned = problem, tuning, abandoned or Event()
+        self.state = build_state(problem, seed, tuning)
+        self.tally, orders = self.state.tally, self.state.orders
+        self.retry_s = 0.0  # how long it last took to try the orders that stayed out
+        # Few orders can be arranged in few ways, and more iterations than this find nothing new.
+        self.most_iterations = 30 + 6 * len(orders) ** 3
+        self._turns = np.lexsort((-orders["remoteness"], -orders["rank"])).astype(np.int32)
+        self._iteration_s = ITERATION_S
 
-    @property
-    def score(self) -> Score:
-        return self.state.missing[BEST, ::-1].tolist(), float(self.state.tally["best_cost"])
+    def fork(self, seed: int) -> "Run":
+        """Another run on the same problem, with no routes loaded."""
+        other = Run(self.problem, seed, self.tuning, self.abandoned)
+        other.state = other.state._replace(neighbours=self.state.neighbours)
+        return other
 
-    @property
-    def routes(self) -> Routes:
-        return read_routes(self.state, "best_next")
+    def best_score(self) -> Score:
+        return Score(self.state.missing[BEST, ::-1].tolist(), float(self.tally["best_cost"]))
 
-    def finish(self) -> None:
-        self.state.nodes["accepted_next"] = self.state.nodes["best_next"]
-        self.state.missing[BEST] += 1
-        self._complete()
+    def best(self) -> Solution:
+        """Since routes were last loaded."""
+        return Solution(self.best_score(), read_routes(self.state, "best_next"))
 
-    def _complete(self) -> None:
-        state = self.state
-        annealing.load(state, True)
-        before = [len(state.orders) + 1]
-        while (missing := state.missing[WORKING, ::-1].tolist()) < before:
-            annealing.complete(state, self._turns)
-            before = missing
+    def current_routes(self) -> Routes:
+        return read_routes(self.state, "accepted_next")
 
-    def leg_cost(self) -> float:
-        nodes, tally = self.state.nodes, self.state.tally
-        driven = nodes["leg_cost"][(nodes["vehicle"] != NONE) & (nodes["kind"] != END)].sum(dtype=float)
-        return float(driven or tally["accepted_cost"] / 10) / max(1, int(tally["stops"]))
+    def load(self, routes: Routes, *, completes: bool = True) -> None:
+        """Start again from these well-formed routes, less what is unlawful, plus every order that can be added.
 
-    def anneal(self, budget: Budget, most_iterations: int) -> None:
-        scale = self.leg_cost()
-        hot, ratio = scale * tuning.HOT, tuning.COLD / tuning.HOT
-        done = 0
-        while (progress := max(budget.progress(done), done / most_iterations)) < 1:
+        Without `completes`, only goods aboard are added.
+        """
+        tally, turns = self.tally, self._turns
+        write_routes(self.state, routes)
+        annealing.load(self.state, True)
+        self.state.missing[BEST] = len(turns) + 1
+        # A few orders are tried everywhere in less time than it takes to find neighbours.
+        is_thorough = not completes or int(tally["left_out"]) <= max(50, int(tally["stops"]) // 8)
+        if not is_thorough:
+            self.find_neighbours()
+        turns = turns if completes else turns[self.problem.orders.carrier[turns] != NONE]
+        while True:
+            before, began_s = self.state.missing[WORKING, ::-1].tolist(), perf_counter()
+            annealing.complete(self.state, turns, is_thorough)
+            self.retry_s = perf_counter() - began_s if tally["left_out"] else 0.0
+            if not tally["left_out"] or self.state.missing[WORKING, ::-1].tolist() >= before:
+                return
+
+    def find_neighbours(self) -> None:
+        if not self.state.neighbours.size:
+            self.state = self.state._replace(neighbours=nearest_stops(self.problem, self.tuning))
+
+    def mean_leg_cost(self) -> float:
+        """The scale of a change. Where driving is free, it comes from whatever is not."""
+        tally = self.tally
+        longest = tally["longest_route_per_m"] * tally["longest_route_m"]
+        latest = tally["latest_arrival_per_s"] * tally["latest_arrival_s"]
+        cost = max(tally["driving_cost"], (longest + latest) / 2) or tally["accepted_cost"] / 10
+        return float(cost) / max(1, int(tally["stops"] - tally["left_out"]))
+
+    def anneal(self, iterations: int, temperature: float, cooling: float = 1.0) -> None:
+        """The temperature, in mean costs of a leg, is multiplied by `cooling` in the course of these iterations."""
+        self.find_neighbours()
+        began_s = perf_counter()
+        annealing.anneal(self.state, iterations, temperature * self.mean_leg_cost(), cooling ** (1 / iterations))
+        self._iteration_s = (perf_counter() - began_s) / iterations
+
+    def expected_iterations(self, budget: Budget) -> int:
+        affordable = budget.remaining_s / ITERATION_S if budget.iterations is None else budget.iterations
+        return int(min(affordable, self.most_iterations))
+
+    def slices(self, budget: Budget) -> Iterator[tuple[int, float, float]]:
+        """Cuts the budget into calls of `anneal`: their iterations, and the progress before and after.
+
+        Kernels cannot read the clock, so under a time budget the slices get shorter as the end comes near.
+        """
+        done, most = 0, min(self.most_iterations, budget.iterations or self.most_iterations)
+        while (progress := max(budget.progress(done), done / most)) < 1 and not self.abandoned.is_set():
+            left, steps = most - done, min(max(most // 20, 100), 2000)
             if budget.iterations is None:
-                left = min(most_iterations - done, budget.remaining_s / self._iteration_s)
-                steps = int(min(left, max(min(left / 3, 0.02 / self._iteration_s), 2e-4 / self._iteration_s))) + 1
-            else:
-                left = min(most_iterations, budget.iterations) - done
-                steps = int(min(left, 2000))
-            began_s = perf_counter()
-            annealing.anneal(self.state, steps, hot * ratio**progress, ratio ** ((1 - progress) / max(left, 1)))
-            self._iteration_s = (perf_counter() - began_s) / steps
+                slice_s = min(max(budget.remaining_s / 4, 3e-4), max(budget.seconds / 20, 3e-3))
+                left = int(min(left, budget.remaining_s / self._iteration_s + 1))
+                steps = int(min(steps, slice_s / self._iteration_s + 1, 40 + 4 * done))
+            steps = min(steps, left)
+            yield steps, progress, progress + (1 - progress) * steps / left
             done += steps
-        self.done = done

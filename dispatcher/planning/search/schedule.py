@@ -1,7 +1,10 @@
 """The rules and the cost of one route, and what is noted at its nodes so that insertions are priced quickly."""
 
+from math import log
+
 import numpy as np
 
+from dispatcher.arrays import Floats
 from dispatcher.compiled import inlined, routine
 from dispatcher.planning.routing_problem import NONE
 from dispatcher.planning.search.clock import deadline_s, lateness_cost, opening_s, real_s
@@ -16,6 +19,12 @@ def schedule(state: State, vehicle: int) -> bool:
     _walk_back(state.nodes, route)
     _weigh(state.nodes, route, state.demand, state.room)
     _walk_on(state.nodes, route, state.tally.move_cost)
+    route.growth_cost = 0.0
+    if state.tally.crowding and route.stops:
+        # Concave in the number of stops, so that the smaller a route is, the more it saves by losing one.
+        weight, size = state.tally.crowding * route.setup_cost, route.stops + state.tuning.crowding_offset
+        route.cost += weight * log(size / (1 + state.tuning.crowding_offset))
+        route.growth_cost = weight / (size + 0.5)
     return route.fault == NONE
 
 
@@ -24,7 +33,7 @@ def _walk_back(nodes: Records, route: Record) -> None:
     after = nodes[route.end]
     lawful_by_s = after.lawful_by_s = deadline_s(route, after.latest_s)
     on_time_by_s, to_last_s, last_ready_s, range_needed_m = np.inf, -np.inf, -np.inf, 0.0
-    stops = visits = 0
+    stops, visits, delay_per_s = 0, 0, 0.0
     unloaded = NONE
     index = after.previous
     while nodes[index].kind != START:
@@ -39,7 +48,9 @@ def _walk_back(nodes: Records, route: Record) -> None:
             unloaded = index if node.kind == FROM_DEPOT else unloaded
         onward_s, opens_s = node.service_s + node.leg_s, opening_s(route, node)
         lawful_by_s = min(deadline_s(route, node.latest_s), lawful_by_s - onward_s)
-        on_time_by_s = max(opens_s, min(deadline_s(route, node.due_s), on_time_by_s - onward_s))
+        due_s = deadline_s(route, node.due_s)
+        node.delay_per_s = delay_per_s = node.late_per_s if due_s < on_time_by_s - onward_s else delay_per_s
+        on_time_by_s = max(opens_s, min(due_s, on_time_by_s - onward_s))
         to_last_s = max(to_last_s + onward_s, 0.0 if PICKUP < node.kind < VISIT else -np.inf)
         last_ready_s = max(last_ready_s, opens_s + to_last_s)
         node.lawful_by_s, node.on_time_by_s, node.range_needed_m = lawful_by_s, on_time_by_s, range_needed_m
@@ -61,7 +72,7 @@ def _recharge_s(nodes: Records, route: Record, visit: int) -> float:
 
 
 @routine
-def _weigh(nodes: Records, route: Record, demand: Records, room: Records) -> None:
+def _weigh(nodes: Records, route: Record, demand: Floats, room: Floats) -> None:
     """Only loading can break the rule, so a vehicle that starts overfull may still deliver."""
     for dimension in range(demand.shape[1]):
         free, from_depot = room[route.end, dimension], 0.0
@@ -85,10 +96,10 @@ def _weigh(nodes: Records, route: Record, demand: Records, room: Records) -> Non
 def _walk_on(nodes: Records, route: Record, move_cost: float) -> None:
     node = nodes[route.start]
     time_s, range_left_m, length_m = route.start_s, route.range_left_m, route.driven_m
-    cost, fault = 0.0, NONE
+    cost, driving_cost, fault = 0.0, 0.0, NONE
     while node.kind != END:
         node.leave_s, node.range_left_m = time_s, range_left_m
-        cost += node.leg_cost
+        driving_cost += node.leg_cost
         time_s += node.leg_s
         length_m += node.leg_m
         range_left_m -= node.leg_m
@@ -97,15 +108,15 @@ def _walk_on(nodes: Records, route: Record, move_cost: float) -> None:
         node.arrive_s = time_s
         time_s = max(time_s, opening_s(route, node))
         is_broken = real_s(route, time_s) > node.latest_s or range_left_m < 0 or length_m > route.max_route_m
-        if (is_broken or not cost < np.inf) and fault == NONE:
+        if (is_broken or not driving_cost < np.inf) and fault == NONE:
             fault = index
         cost += lateness_cost(route, node, time_s) + move_cost * is_moved(node, node.vehicle)
         time_s += node.service_s
         range_left_m = route.range_m if node.kind == VISIT else range_left_m
     first = nodes[nodes[route.start].next]
     route.last_dropoff_s = real_s(route, max(first.arrive_s + first.to_last_s, first.last_ready_s))
-    route.cost = cost + route.setup_cost if route.stops else cost
-    route.length_m = length_m
+    route.cost = driving_cost + cost + (route.setup_cost if route.stops else 0.0)
+    route.driving_cost, route.length_m = driving_cost, length_m
     if fault != NONE and route.stops + route.visits:
         route.fault = fault
 
@@ -128,7 +139,7 @@ def survey(state: State) -> None:
     """Total the routes, and list the vehicles that are busy and those that could be called on."""
     tally = state.tally
     cost, longest_m, latest_s = 0.0, tally.longest_route_floor_m, tally.latest_arrival_floor_s
-    busy = spares = paid = 0
+    busy, spares, paid, tally.driving_cost = 0, 0, 0, 0.0
     tally.mark += 1
     for vehicle in range(len(state.routes)):
         route = state.routes[vehicle]
@@ -137,6 +148,7 @@ def survey(state: State) -> None:
         if route.stops:
             state.busy[busy] = vehicle
             busy += 1
+            tally.driving_cost += route.driving_cost
             paid += route.setup_cost > 0
         elif state.routes[route.twin].mark != tally.mark:
             state.routes[route.twin].mark = tally.mark

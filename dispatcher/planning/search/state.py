@@ -29,21 +29,26 @@ NODE = _record(
     (np.float64, "arrive_s leave_s"),
     (np.float64, "lawful_by_s"),  # a later arrival breaks a rule, here or further on
     (np.float64, "on_time_by_s"),  # a later arrival adds lateness, here or further on
+    (np.float64, "delay_per_s"),  # the least that it adds
+    (np.float64, "least_detour"),  # scratch: for the dropoff in hand, in the gap after this node or any later one
     (np.float64, "service_s earliest_s due_s latest_s late_per_s"),
     (np.float64, "to_last_s last_ready_s"),  # the last dropoff starts at max(arrival + to_last_s, last_ready_s)
     (np.float64, "range_left_m range_needed_m"),  # on leaving; on arriving, to reach the next visit or the end
     (np.uint32, "accepted_next best_next"),
-    (np.bool_, "loads has_neighbours"),
+    (np.bool_, "loads"),
 )
 
 ROUTE = _record(
-    (np.float64, "cost length_m last_dropoff_s"),
+    (np.float64, "cost driving_cost length_m last_dropoff_s"),
+    (np.float64, "growth_cost"),  # of one more stop, under crowding
     (np.int32, "stops visits"),
     (np.int32, "twin"),  # the first vehicle that differs from this one in nothing
     (np.int32, "fault"),  # a node at which a rule is broken, or NONE
     (np.int64, "mark"),  # equal to the tally's if the current pass has seen this route
     (np.bool_, "touched differs_from_best"),
-    (np.uint32, "start end profile depot_place max_depot_visits"),
+    (np.int64, "start end"),
+    (np.uint32, "profile"),
+    (np.int32, "depot_place max_depot_visits"),
     (np.float64, "start_s break_at_s break_s setup_cost load_s recharge_s range_m range_left_m driven_m max_route_m"),
 )
 
@@ -58,7 +63,10 @@ ORDER = _record(
 
 TALLY = _record(
     (np.float64, "longest_route_per_m longest_route_floor_m latest_arrival_per_s latest_arrival_floor_s move_cost"),
-    (np.float64, "cost longest_route_m latest_arrival_s accepted_cost best_cost blink_rate"),
+    (np.float64, "cost longest_route_m latest_arrival_s accepted_cost best_cost blink_rate driving_cost"),
+    (np.float64, "crowding"),  # as in the tuning while it applies, otherwise 0
+    (np.float64, "opening_share"),  # of its set-up cost that an idle vehicle is taken to add
+    (np.bool_, "insists"),  # on serving the orders left out, whatever it costs
     (np.int64, "stops pooled left_out touched busy spares candidates"),  # how much of each list is in use
     (np.int64, "paid max_paid"),  # vehicles whose set-up cost is being paid
     (np.int64, "mark"),
@@ -70,6 +78,7 @@ WORKING, ACCEPTED, BEST = range(3)
 
 
 class State(NamedTuple):
+    tuning: Record
     tally: Record
     nodes: Records
     routes: Records
@@ -80,8 +89,7 @@ class State(NamedTuple):
     allowed: Flags  # [order, vehicle]
     demand: Floats  # [stop, dimension]
     room: Floats  # [node, dimension], on leaving; at an end, the capacity less goods that are never dropped
-    neighbours: Ints  # [stop, nth nearest], filled in on first use
-    distances: Floats  # scratch for one row of neighbours
+    neighbours: Ints  # [stop, nth nearest]
     missing: Ints  # [plan, rank]: how many orders are left out
     left_out: Ints  # orders in no route
     pool: Ints  # orders that this iteration has moved or is to place

@@ -4,17 +4,15 @@ from dispatcher.compiled import inlined, routine
 from dispatcher.planning.routing_problem import NONE
 from dispatcher.planning.search.chance import below, uniform
 from dispatcher.planning.search.links import connect, leg, link, touch, unused_visit
-from dispatcher.planning.search.neighbours import neighbour
 from dispatcher.planning.search.state import ABOARD, END, FROM_DEPOT, PICKED_UP, PICKUP, VISIT, State
-from dispatcher.planning.search.tuning import NEAR_NEIGHBOURS
 
 
 @inlined
 def exchange_tails(state: State, stop: int) -> None:
     """Let a neighbour in another route follow the stop, if time allows."""
-    count = min(NEAR_NEIGHBOURS, state.neighbours.shape[1])
+    count = min(state.tuning.near_neighbours, state.neighbours.shape[1])
     for _ in range(count):
-        other = state.nodes[neighbour(state, stop, int(uniform(state.tally) ** 2 * count))]
+        other = state.nodes[state.neighbours[stop, int(uniform(state.tally) ** 2 * count)]]
         if other.vehicle != NONE and other.vehicle != state.nodes[stop].vehicle:
             cut = other.previous
             if _is_in_time(state, stop, cut) and _is_in_time(state, cut, stop):

@@ -1,25 +1,47 @@
-"""The search's tuning values, chosen on the benchmarks in benchmarks/."""
+"""The search's tuning values."""
 
-# Ruin, after Christiaens and Vanden Berghe's slack induction by string removals.
-MEAN_REMOVED = 10.0
-LONGEST_STRING = 10.0
-SPLIT_STRING_RATE = 0.5  # strings that spare some stops in their middle
-SPLIT_GROWTH_RATE = 0.9  # chance of sparing one more
-NEIGHBOURS = 64
+from typing import NamedTuple
 
-# Shares of the iterations that begin with another move.
-TAIL_EXCHANGE_RATE = 0.1
-ROUTE_REMOVAL_RATE = 0.01
-OPENING_RATE = 0.01
-VISIT_RATE = 0.02
-RETRY_RATE = 0.3
-MOST_RETRIED = 8
 
-# Recreate.
-BLINK_RATE = 0.01  # chance of overlooking a better position
-NEAR_NEIGHBOURS = 20  # an order is tried in the routes of this many of the stops nearest to it
-FEW_ROUTES = 8  # up to this many, it is tried in all
+class Tuning(NamedTuple):
+    """Chosen on the instances and scenarios of the benchmarks. Rates are chances."""
 
-# Temperatures, in mean costs of a leg.
-HOT = 0.5
-COLD = 0.01
+    # Ruin, after Christiaens and Vanden Berghe's slack induction by string removals.
+    mean_removed: float = 10.0
+    longest_string: float = 10.0
+    split_rate: float = 0.5  # that a string spares some stops in its middle
+    split_growth_rate: float = 0.9  # that it spares one more
+    neighbours: int = 64
+    wait_weight: float = 0.2  # of the time between two stops' windows, beside the drive, in how near they are
+
+    # That an iteration begins with another move.
+    tail_exchange_rate: float = 0.1
+    hand_over_rate: float = 0.02
+    route_removal_rate: float = 0.01
+    visit_shift_rate: float = 0.02
+    strings_too_rate: float = 0.7  # that strings are removed after such a move
+    retry_rate: float = 0.3  # that orders left out are tried again
+    most_retried: int = 8
+
+    # Recreate.
+    opening_rate: float = 0.01  # that the first order must go to an idle vehicle
+    blink_rate: float = 0.01  # that a better position is overlooked
+    near_neighbours: int = 16  # an order is tried in the routes of this many of the stops nearest to it
+    few_routes: int = 8  # up to this many, it is tried in all
+    opening_share: float = 0.05  # of a set-up cost, charged while first routes are built; later orders share the rest
+
+    # Annealing.
+    hot: float = 0.8  # the first temperature, in mean costs of a leg
+    cold: float = 0.06  # the last, in median costs of a leg
+    crowding: float = 1.2  # how hard small routes are pressed to close, in set-up costs
+    crowding_offset: float = 3.0  # in stops; eases the pressure on the very smallest
+    crowding_share: float = 0.4  # of the budget
+    fleet_share: float = 0.4  # of the budget at most, for closing routes against hard limits
+
+    # Large problems.
+    part_stops: int = 800
+    part_iterations_per_stop: int = 10  # between one division and the next
+    cycle: int = 1000000
+
+
+DEFAULT_TUNING = Tuning()

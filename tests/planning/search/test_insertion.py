@@ -1,0 +1,74 @@
+"""The price that the search predicts for an insertion, against a recomputation."""
+
+from itertools import combinations_with_replacement
+from math import inf
+
+import numpy as np
+import pytest
+
+from dispatcher.planning.budget import Budget
+from dispatcher.planning.routing_problem import DEPOT_VISIT, NONE
+from dispatcher.planning.search import Search, annealing
+from dispatcher.planning.search.building import build_state, read_routes, write_routes
+from dispatcher.planning.search.tuning import DEFAULT_TUNING
+from tests.support.routing import drive, random_problem, score
+
+
+def insertions(seeds, *, shortcuts):
+    """Take each waiting order out of good routes, and let the search put it back."""
+    for seed in seeds:
+        problem = random_problem(seed, orders=9, vehicles=1 + seed % 3, shortcuts=shortcuts)
+        routes = Search().route(problem, [], Budget(iterations=20), seed)
+        for order in np.flatnonzero(problem.orders.carrier == NONE):
+            own = (problem.orders.pickup[order], problem.orders.dropoff[order])
+            before = [[stop for stop in route if stop == DEPOT_VISIT or stop not in own] for route in routes]
+            before = [route if set(route) != {DEPOT_VISIT} else [] for route in before]
+            if score(problem, before).cost < inf and before != routes:
+                yield at_floors(problem, before), before, order
+
+
+def at_floors(problem, routes):
+    """A price does not foresee that a shortcut lowers the two maxima, so they are held where they are."""
+    drives = [drive(problem, vehicle, route) for vehicle, route in enumerate(routes)]
+    return problem._replace(
+        longest_route_floor_m=max(problem.longest_route_floor_m, *(each.length_m for each in drives)),
+        latest_arrival_floor_s=max(problem.latest_arrival_floor_s, *(each.last_dropoff_s for each in drives)),
+    )
+
+
+def inserted(problem, routes, order):
+    state = build_state(problem, 0, DEFAULT_TUNING)
+    write_routes(state, routes)
+    annealing.load(state, False)
+    predicted = annealing.complete(state, np.array([order], np.int32), True)
+    return predicted, read_routes(state, "accepted_next")
+
+
+@pytest.mark.parametrize("shortcuts", [False, True])
+def test_the_predicted_change_is_the_real_one(shortcuts):
+    checked = 0
+    for problem, before, order in insertions(range(150), shortcuts=shortcuts):
+        predicted, after = inserted(problem, before, order)
+        change = score(problem, after).cost - score(problem, before).cost
+        if all(new.count(DEPOT_VISIT) >= old.count(DEPOT_VISIT) for new, old in zip(after, before, strict=True)):
+            # Unless a new visit took the place of an old one, which is dropped afterwards.
+            if change < predicted - 1e-6 and sum(map(visit_gaps, after), []) != sum(map(visit_gaps, before), []):
+                continue
+            checked += 1
+            assert predicted == pytest.approx(change, abs=1e-6), (before, after)
+    assert checked > 400
+
+
+def visit_gaps(route):
+    return [route[position + 1 : position + 2] for position, stop in enumerate(route) if stop == DEPOT_VISIT]
+
+
+def test_no_gap_is_cheaper_than_the_one_chosen():
+    for problem, before, order in insertions(range(60), shortcuts=False):
+        pickup, dropoff = problem.orders.pickup[order], problem.orders.dropoff[order]
+        found = score(problem, inserted(problem, before, order)[1])
+        for vehicle, route in enumerate(before):
+            for first, second in combinations_with_replacement(range(len(route) + 1), 2):
+                new = [*route[:first], *[pickup] * int(pickup != NONE), *route[first:second], dropoff, *route[second:]]
+                other = score(problem, [*before[:vehicle], new, *before[vehicle + 1 :]])
+                assert other.cost == inf or found <= (other.left_out, other.cost + 1e-6), (before, new)
