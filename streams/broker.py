@@ -23,6 +23,12 @@ _REQUEST_TIMEOUT_MS = 10_000
 _log = logging.getLogger(__name__)
 
 
+async def stop_consumer(consumer: AIOKafkaConsumer) -> None:
+    """If a fetch waits to be retried, aiokafka's `stop` raises that task's cancellation and leaves sockets open."""
+    await asyncio.gather(consumer.stop(), return_exceptions=True)
+    await asyncio.gather(consumer._client.close(), return_exceptions=True)
+
+
 class Broker:
     def __init__(self, config: Config, cluster: Cluster) -> None:
         self.topics = Topics(config)

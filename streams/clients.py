@@ -1,8 +1,8 @@
 """Blocking clients on kafka-python: to create topics, to publish inputs, and to follow topics."""
 
 import logging
-from collections.abc import Iterable, Mapping
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from logging.handlers import BufferingHandler
 from typing import Any, Self
@@ -31,13 +31,8 @@ class Cluster:
 
 def create_topics(settings: KafkaSettings, plans: Mapping[str, TopicPlan]) -> Cluster:
     """Create the topics that are missing. Where the broker will not, it is left to create them on first use."""
-    # kafka-python raises only a time-out. What kept it out, such as a wrong password, goes to its log.
-    complaints, its_log = BufferingHandler(1000), logging.getLogger("kafka.net.manager")
-    its_log.setLevel(logging.ERROR)
-    its_log.addHandler(complaints)
-    its_log.propagate = False
     try:
-        with closing(KafkaAdminClient(**_options(settings))) as admin:
+        with _complaints() as complaints, closing(KafkaAdminClient(**_options(settings))) as admin:
             about = admin.describe_cluster()
             cluster = Cluster(str(about["cluster_id"]).startswith("mockCluster"), frozenset(admin.list_topics()))
             missing = {topic: plan for topic, plan in plans.items() if topic not in cluster.topics_before}
@@ -45,11 +40,24 @@ def create_topics(settings: KafkaSettings, plans: Mapping[str, TopicPlan]) -> Cl
                 _ask_to_create(admin, missing, settings.replication or min(3, len(about["brokers"])))
             return cluster
     except (KafkaError, OSError) as error:
-        cause = complaints.buffer[0].getMessage().removeprefix("Connection failed: ") if complaints.buffer else error
+        cause = complaints[0].getMessage().rpartition(" failed: ")[2].partition(" (backoff")[0] if complaints else error
         hint = "is it running, and do the TLS and SASL settings under [kafka] match it?"
         raise InputError(f"cannot connect to the broker at {settings.broker} ({cause}); {hint}") from None
+
+
+@contextmanager
+def _complaints() -> Iterator[list[logging.LogRecord]]:
+    """kafka-python raises only a time-out. What kept it out, such as a wrong password, goes to its log."""
+    handler, its_log = BufferingHandler(1000), logging.getLogger("kafka.net.manager")
+    its_log.addHandler(handler)
+    its_log.setLevel(logging.WARNING)
+    its_log.propagate = False
+    try:
+        yield handler.buffer
     finally:
-        its_log.removeHandler(complaints)
+        its_log.removeHandler(handler)
+        its_log.setLevel(logging.NOTSET)
+        its_log.propagate = True
 
 
 def _ask_to_create(admin: KafkaAdminClient, plans: Mapping[str, TopicPlan], replication: int) -> None:
@@ -66,8 +74,9 @@ def _ask_to_create(admin: KafkaAdminClient, plans: Mapping[str, TopicPlan], repl
 
 
 def _options(settings: KafkaSettings) -> dict[str, Any]:
-    # The embedded broker cannot be asked for its version. Apache Kafka speaks this one from 2.3 to 4.
-    return connection_options(settings) | {"api_version": (2, 3), "bootstrap_timeout_ms": CONNECT_TIMEOUT_MS}
+    # The embedded broker, which has no SASL, cannot be asked for its version. Apache Kafka speaks this one up to 4.
+    version = None if settings.sasl_mechanism else (2, 3)
+    return connection_options(settings) | {"api_version": version, "bootstrap_timeout_ms": CONNECT_TIMEOUT_MS}
 
 
 class Sender:

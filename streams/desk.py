@@ -79,13 +79,13 @@ def check_zones(config: Config, desk_records: Mapping[str, bytes], existing_topi
         if before != zone and topics.zone_state(before) in existing_topics:
             raise InputError(
                 f"vehicle {name!r} was in zone {before!r}, and in {zone!r} its revisions would start again from 1; "
-                f"give it a new id, or delete the topic {topics.zone_state(before)}"
+                f"give it a new id, or {topics.how_to_discard(before)}"
             )
     for zone in sorted(set(_zones_by_name(desk_records, _REQUEST).values()) - set(config.zones)):
         if topics.zone_state(zone) in existing_topics:
             raise InputError(
                 f"zone {zone!r} is gone from the configuration but still holds requests; "
-                f"keep it until it has forgotten them, or delete the topic {topics.zone_state(zone)}"
+                f"keep it until it has forgotten them, or {topics.how_to_discard(zone)}"
             )
 
 

@@ -44,7 +44,8 @@ class Engine:
     async def _keep_fed(self, feed: TrafficFeed) -> None:
         while not feed.process.is_gone.is_set():
             with suppress(TimeoutError):
-                await asyncio.wait_for(feed.wait(), 0.5)
+                async with asyncio.timeout(0.5):
+                    await feed.wait()
             async with self._turns:
                 await feed.apply()
 

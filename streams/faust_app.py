@@ -4,12 +4,20 @@ from typing import Any
 
 import faust
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 
-from streams.broker import BROKER_ERRORS, Broker
+from streams.broker import BROKER_ERRORS, Broker, stop_consumer
 
 _EMBEDDED_SESSION_S = 3  # its rebalances always take a second less than this
 _SESSION_S = 6  # the least that Apache Kafka allows by default
+
+
+class _NoTables(TableManager):
+    async def on_start(self) -> None:
+        """As Faust's own, less a second of waiting for tables to be declared."""
+        await self._update_channels()
+        await self.recovery.start()
 
 
 class App(faust.App):
@@ -35,6 +43,7 @@ class App(faust.App):
             topic_allow_declare=False,
             topic_disable_leader=True,
             web_enabled=False,
+            TableManager=_NoTables,
         )
 
     async def commit_fetched(self, count: int) -> None:
@@ -60,6 +69,11 @@ class _Thread(driver.AIOKafkaConsumerThread):
             max_poll_records=2000,
             max_poll_interval_ms=2**31 - 1,  # Faust does not poll while it has no partitions
         )
+
+    async def on_thread_stop(self) -> None:
+        if self._consumer is not None:
+            await stop_consumer(self._consumer)
+        await super().on_thread_stop()
 
     async def _commit(self, offsets: Any) -> bool:
         try:

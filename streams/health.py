@@ -11,6 +11,10 @@ class Health:
         """The part has stalled unless it calls this again in time."""
         self._deadlines_s[part] = time.monotonic() + within_s
 
+    def suspect(self, part: str, within_s: float) -> None:
+        """The part has failed. It has stalled unless it is forgotten in time, counted from its first failure."""
+        self._deadlines_s.setdefault(part, time.monotonic() + within_s)
+
     def forget(self, part: str) -> None:
         self._deadlines_s.pop(part, None)
 

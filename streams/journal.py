@@ -61,7 +61,7 @@ class Journal:
             await journal._replay(_between(consumer, partition, start, journal._end))
         if beginning > 0 and not journal._has_snapshot:
             cause = "its retention has removed the stored state"
-            raise InputError(f"{topic}: {cause}; to start afresh, from revision 1, delete the topic")
+            raise InputError(f"{topic}: {cause}; to start afresh, delete the topic and the inbox of the same name")
         return journal
 
     async def write(self, changes: Changes) -> None:

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
-from streams.broker import Broker
+from streams.broker import Broker, stop_consumer
 
 Offsets = Mapping[TopicPartition, int]
 
@@ -114,4 +114,4 @@ async def connected(
         consumer.assign(partitions)
         yield consumer, await consumer.beginning_offsets(partitions), await consumer.end_offsets(partitions)
     finally:
-        await consumer.stop()
+        await stop_consumer(consumer)

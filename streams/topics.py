@@ -70,6 +70,9 @@ class Topics:
     def zone_inbox(self, zone: str) -> str:
         return f"{self.group}.zone.{_slug(zone)}.inbox"
 
+    def how_to_discard(self, zone: str) -> str:
+        return f"delete the topics {self.zone_state(zone)} and {self.zone_inbox(zone)}"
+
     def zone_state(self, zone: str) -> str:
         return f"{self.group}.zone.{_slug(zone)}.state"
 

@@ -3,29 +3,28 @@
 import asyncio
 import logging
 import signal
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Coroutine
 from contextlib import AsyncExitStack, suppress
 from functools import partial
 from typing import Any, Self, TypeVar
 
 from dispatcher.online.city import City
 from streams import desk
-from streams.broker import BROKER_ERRORS, Broker
+from streams.broker import Broker
 from streams.clients import create_topics
 from streams.clock import Clock
 from streams.engine import Engine
-from streams.engine_process import EngineError
 from streams.health import Health
 from streams.http_server import metrics_route, probe, serving
 from streams.intake import Intake
-from streams.journal import DisplacedError, Journal
+from streams.journal import Journal
 from streams.metrics import Metrics
 from streams.page import Page
+from streams.retrying import Retrying
 from streams.topics import Topics
 from streams.traffic_keeper import keep_traffic
 from streams.zone_runner import Surroundings, ZoneRunner
 
-_RETRY_S = 1.0  # longer than a heartbeat, so that a worker which was frozen hears of the rebalance first
 _BROKER_AWAY_S = 15
 _STOP_S = 8
 _Result = TypeVar("_Result")
@@ -47,6 +46,7 @@ class Worker:
         self._has_joined = self._is_stopping = False
         self._tasks: set[asyncio.Task[None]] = set()
         self._exits = AsyncExitStack()
+        self._retrying = Retrying(self._metrics, self._health)
         self._metrics.ready.set_function(lambda: not self._unready())
         self._metrics.zones_owned.set_function(lambda: len(self._zones))
 
@@ -113,7 +113,7 @@ class Worker:
         # In the end the zones stop first, so that whoever gets them when this worker leaves the group is undisturbed.
         self._intake = Intake(self._city, broker, self._metrics, self._health, self._own)
         self._exits.push_async_callback(self._stop, self._tasks)
-        self._spawn(self._persist("The engine", partial(self._engine.run, broker)))
+        self._spawn(self._retrying.run("the engine", partial(self._engine.run, broker)))
         self._spawn(self._intake.run())
         self._spawn(self._watch_broker())
         self._exits.push_async_callback(self._stop_zones)
@@ -142,13 +142,13 @@ class Worker:
         _log.info("This worker has %s", f"the zones {', '.join(zones)}" if zones else "no zone, and stands by")
 
     async def _run_zone(self, zone: str, runner: ZoneRunner) -> None:
-        jobs = {f"Zone {zone}": runner.run}
+        jobs = {f"zone {zone}": runner.run}
         if zone == self._city.config.zones[0]:  # what only one worker may do goes with it
-            jobs["The desk"] = partial(desk.run_desk, self._city.config, self._broker, self._metrics)
-            jobs["The traffic checkpoint"] = partial(
+            jobs["the desk"] = partial(desk.run_desk, self._city.config, self._broker, self._metrics)
+            jobs["the traffic checkpoint"] = partial(
                 keep_traffic, self._city, self._broker, self._engine, self._metrics
             )
-        tasks = {self._spawn(self._persist(name, job, self._intake.is_settled)) for name, job in jobs.items()}
+        tasks = {self._spawn(self._retrying.run(name, job, self._intake.is_settled)) for name, job in jobs.items()}
         try:
             await self._engine.has_started.wait()
             runner.expect_progress()
@@ -157,21 +157,6 @@ class Worker:
             await self._stop(tasks)
             if zone not in self._zones:
                 runner.let_go()
-
-    async def _persist(
-        self, name: str, job: Callable[[], Awaitable[None]], may_start: asyncio.Event | None = None
-    ) -> None:
-        """Every job starts from what is stored, so starting it again is the remedy for all that can heal."""
-        while True:
-            if may_start is not None:
-                await may_start.wait()
-            try:
-                await job()
-            except (*BROKER_ERRORS, DisplacedError, EngineError) as error:
-                if isinstance(error, EngineError):
-                    self._metrics.solver_failures.labels(error.cause).inc()
-                _log.warning("%s starts again: %s", name, str(error) or repr(error))
-                await asyncio.sleep(_RETRY_S)
 
     async def _watch_broker(self) -> None:
         self._health.expect("broker", _BROKER_AWAY_S)

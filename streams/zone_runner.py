@@ -32,6 +32,7 @@ from streams.suspects import Suspects
 # A window has overrun after this long, plus five budgets. Each overrun in a row doubles that, in case it is only slow.
 OVERRUN_S = 20.0
 _MAX_PATIENCE = 16
+_FORWARDING_S = 0.5  # for what came while the zone had no worker to reach its inbox
 _SOLVING_SHARE = 0.7  # of a worker's time; the rest is for traffic
 _log = logging.getLogger(__name__)
 
@@ -99,6 +100,7 @@ class ZoneRunner:
 
     async def _keep_solving(self, ledger: Ledger, reader: Reader) -> None:
         waiting: list[_Input] = []
+        await asyncio.sleep(min(self._beat_s, _FORWARDING_S))
         next_s = time.monotonic()
         while True:
             await self._run_window(ledger, reader, waiting)

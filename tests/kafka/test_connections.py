@@ -66,7 +66,7 @@ def test_serve_send_and_tail_connect_and_keep_the_secret(kafka, tmp_path, listen
 @pytest.mark.parametrize(
     ("mistake", "cause"),
     [
-        ({"password": "wrong-horse"}, "(?i)authentication"),
+        ({"password": "wrong-horse"}, "Invalid username or password"),
         ({"ca_file": None}, "(?i)certificate"),
         ({"ca_file": None, "tls": False}, "TLS and SASL settings"),
         ({"replication": 2, "topic_prefix": "replicated."}, "fewer than 2 brokers"),

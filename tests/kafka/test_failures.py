@@ -88,6 +88,8 @@ def test_the_zone_recovers_when_its_engine_crashes_or_hangs(service):
 
 def test_a_worker_without_a_broker_is_unhealthy_until_it_returns(kafka, service):
     worker = service.start_worker().wait_ready()
+    service.send(order("sooner", "55"))
+    service.command_for("sooner")
     kafka.kill()
     try:
         wait_until(lambda: worker.get("/healthz") == (503, "no progress: broker\n"), "the worker to notice")

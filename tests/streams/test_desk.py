@@ -28,7 +28,7 @@ def test_a_vehicle_may_not_change_zone():
 
 def test_a_zone_with_requests_may_go_only_with_its_state():
     config = config_of(van="north")
-    with pytest.raises(InputError, match=r"zone 'south' .* delete the topic dispatcher\.freight\.zone\.south\.state"):
+    with pytest.raises(InputError, match=r"zone 'south' .* delete the topics dispatcher\.freight\.zone\.south\.state"):
         check_zones(config, STORED, EXISTING)
     check_zones(config, STORED, EXISTING - {"dispatcher.freight.zone.south.state"})
 

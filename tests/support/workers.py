@@ -50,7 +50,8 @@ class WorkerProcess:
 
     def wait_ready(self):
         def is_ready():
-            assert self.get("/healthz") == (200, "ok\n"), self.log
+            status, complaint = self.get("/healthz")
+            assert status == 200, complaint
             return self.get("/readyz")[0] == 200
 
         self._wait(is_ready, "the worker to be ready")
