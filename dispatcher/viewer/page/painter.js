@@ -80,13 +80,13 @@ class Painter {
     const selected = model.find(selection);
     const followed = selection?.kind === "request" ? model.vehicles.get(selected?.vehicle) : selected;
     const widthPx = this.roadWidthPx();
-    const sizePx = Math.min(5, 0.5 + 1.5 * widthPx);
+    const requests = [...model.requests.values()].filter((each) => model.isOnMap(each) || each === selected);
+    // Markers grow as the map is zoomed in, and as they become fewer.
+    const sizePx = Math.min(4.5, Math.max(0.5 + 1.5 * widthPx, 45 / Math.sqrt(requests.length)));
     const vehicles = [...model.vehicles.values()].filter((vehicle) => vehicle.point);
-    this.paintRoutes(pen, vehicles, Math.max(1, widthPx * 0.5), followed ? 0.25 : 0.6);
+    this.paintRoutes(pen, vehicles, Math.max(sizePx / 3, widthPx / 2), followed ? 0.25 : 0.7);
     if (followed) this.strokeLines(pen, [this.lineAhead(followed)], "route", widthPx + 1.5);
-    for (const request of model.requests.values()) {
-      if (model.isOnMap(request) || request === selected) this.paintRequest(pen, request, sizePx);
-    }
+    for (const request of requests) this.paintRequest(pen, request, sizePx);
     for (const vehicle of vehicles) this.paintVehicle(pen, vehicle, 1.5 + sizePx);
     for (const depot of new Map(model.fleet.map((each) => [String(each.depot), each.depot])).values()) {
       if (depot) this.paintDepot(pen, depot, sizePx + 3.5);
