@@ -35,9 +35,7 @@ def solve(scenario: str, engine: str, budget_s: float) -> Result:
 
 
 def engines() -> None:
-    print(
-        "| Scenario | `fast`, budget 0.1 s | `paper`, budget 10 s | `fast`, first within 1% | `paper`, likewise | Ratio |"
-    )
+    print("| Scenario | `fast`, 0.1 s | `paper`, 10 s | `fast`, first within 1% | `paper`, likewise | Ratio |")
     print("|---" * 6 + "|")
     for scenario in ("paper-small", "paper-large"):
         fast, paper = solve(scenario, "fast", 0.1), solve(scenario, "paper", 10)

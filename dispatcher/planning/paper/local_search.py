@@ -1,5 +1,6 @@
 """OR-Tools' guided local search on the model."""
 
+import weakref
 from math import inf
 
 from ortools.constraint_solver import pywrapcp, routing_enums_pb2
@@ -37,7 +38,7 @@ def local_search(
 
 def _parameters(budget: Budget) -> object:
     parameters = pywrapcp.DefaultRoutingSearchParameters()
-    # The only construction that sees lateness. With the others, OR-Tools ends at least 60% dearer on 200 orders.
+    # This construction sees lateness. From four others that do not, the search ended over 60% dearer on 200 orders.
     parameters.first_solution_strategy = routing_enums_pb2.FirstSolutionStrategy.LOCAL_CHEAPEST_COST_INSERTION
     parameters.local_search_metaheuristic = routing_enums_pb2.LocalSearchMetaheuristic.GUIDED_LOCAL_SEARCH
     # Waiting is free, so the earliest schedule is the best and no linear programme need look for one.
@@ -54,13 +55,13 @@ class _Patience:
     """Ends a search that has stopped improving."""
 
     def __init__(self, routing: pywrapcp.RoutingModel, solutions: int) -> None:
-        self._cost, self._solver = routing.CostVar, routing.solver()
+        self._routing = weakref.proxy(routing)  # it holds this callback where Python's collector cannot see
         self._patience = self._left = solutions
         self._best = inf
 
     def __call__(self) -> None:
-        cost = self._cost().Min()
+        cost = self._routing.CostVar().Min()
         self._left = self._patience if cost < self._best else self._left - 1
         self._best = min(self._best, cost)
         if self._left <= 0:
-            self._solver.FinishCurrentSearch()
+            self._routing.solver().FinishCurrentSearch()

@@ -26,9 +26,8 @@ class OrToolsRouter:
         known = [] if is_cold else [repaired(problem, start)]
         routes = known[0].routes if known else start
         if is_cold and (problem.longest_route_per_m or problem.latest_arrival_per_s):
-            routes = local_search(
-                problem, routes, must_be_used, budget.share(_SHARE_WITHOUT_MIN_MAX), with_min_max=False
-            )
+            first_part = budget.share(_SHARE_WITHOUT_MIN_MAX)
+            routes = local_search(problem, routes, must_be_used, first_part, with_min_max=False)
             budget = budget if budget.iterations is None else budget.share(1 - _SHARE_WITHOUT_MIN_MAX)
         known.append(repaired(problem, local_search(problem, routes, must_be_used, budget, with_min_max=True)))
         if is_cold and any(known[0].score[0]):
@@ -36,11 +35,8 @@ class OrToolsRouter:
 
         def merit(found: Solution) -> tuple[list[int], int, float]:
             left_out, cost = found.score
-            return (
-                left_out,
-                sum(must and not route for must, route in zip(must_be_used, found.routes, strict=True)),
-                cost,
-            )
+            unused = sum(not found.routes[vehicle] for vehicle in np.flatnonzero(must_be_used))
+            return left_out, unused, cost
 
         return min(known, key=merit).routes
 

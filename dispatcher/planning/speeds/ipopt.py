@@ -26,6 +26,8 @@ _OPTIONS = {
     "mu_strategy": "adaptive",
     "jac_d_constant": "yes",
     "bound_relax_factor": 0.0,
+    # By default IPOPT moves its first point well away from the bounds, which would undo a warm start.
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-6),
     "mumps_pivot_order": 6,  # QAMD, which copes with the dense rows of long legs
 }
 _ROOM_S = 1e-6  # an interior-point method needs an interior

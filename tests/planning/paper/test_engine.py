@@ -11,6 +11,8 @@ from dispatcher.planning.paper.method import fleet_sizes
 from dispatcher.planning.routing_problem import NONE
 from dispatcher.planning.search.plain import plain_problem
 from tests.support.fleets import city_of, drives, on_edges, order, path, plan, replay, street
+from tests.support.random_days import random_day
+from tests.support.referee import Referee
 from tests.support.road_networks import network_of, two_way
 
 PAPER = {"engine": "paper", "iterations": 60}
@@ -113,3 +115,13 @@ def test_without_ipopt_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "cyipopt", None)
     with pytest.raises(InputError, match=r"the paper engine needs IPOPT.*dispatcher\[ipopt\]"):
         city_of(street(), planning=PAPER).warm_up()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_random_day_keeps_every_rule(seed):
+    city, events = random_day(seed, orders=6)
+    planning = city.config.planning.model_copy(update={"engine": "paper", "iterations": 10, "window_s": 60})
+    city = city.variant(city.config.model_copy(update={"planning": planning}))
+    said = replay(city, *events)
+    _, length_m = Referee(city, events, said.messages).check()
+    assert said.summary.total_km == pytest.approx(length_m / 1000)

@@ -1,5 +1,8 @@
+import gc
+
 import numpy as np
 import pytest
+from ortools.constraint_solver.pywrapcp import RoutingModel
 
 from dispatcher.planning.budget import Budget
 from dispatcher.planning.paper.local_search import local_search
@@ -67,3 +70,10 @@ def test_every_vehicle_can_be_made_to_work():
 def test_with_no_time_every_order_is_still_served():
     (route,) = OrToolsRouter().route(on_a_line(10, 20, 30), [[]], Budget(0.0), 0)
     assert sorted(route) == [DEPOT_VISIT, 0, 1, 2]
+
+
+def test_no_model_outlives_its_search():
+    """A service builds one every window."""
+    routed(TWO_WAYS)
+    gc.collect()
+    assert not [each for each in gc.get_objects() if type(each) is RoutingModel]
