@@ -32,10 +32,10 @@ def commands() -> None:
     """
 
 
-def run(group: click.Group) -> NoReturn:
+def run(command: click.Command) -> NoReturn:
     """Run a command. What the user must put right is one line and exit status 2, never a traceback."""
     try:
-        status = group.main(prog_name="dispatcher", standalone_mode=False)
+        status = command.main(prog_name="dispatcher", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         status = _UNUSABLE

@@ -40,7 +40,9 @@ def displaced(
     if not is_on_route and seen.node is not None:
         standing = replace(standing, node=seen.node, trail=())
     dropped = {id_ for halt in halts_in(done + past) if halt.do == "dropoff" for id_ in halt.requests}
-    is_under_way = goes_on and bool(undone) and (is_at_halt or undone[0].start_s < time_s)
+    # A vehicle that passed a node a moment ago is on its next edge by now.
+    has_passed = moment.is_in_step and age_s > 0 and time_s == moment.time_s
+    is_under_way = goes_on and bool(undone) and (is_at_halt or has_passed or undone[0].start_s < time_s)
     return Displacement(standing, dropped, _resumed(undone[0], time_s, now_s) if is_under_way else None, undone)
 
 

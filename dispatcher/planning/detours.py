@@ -8,7 +8,7 @@ import numpy as np
 from dispatcher.arrays import Flags, Floats, Ints
 from dispatcher.planning.budget import Budget
 from dispatcher.planning.complete_graph import CompleteGraph
-from dispatcher.planning.steps import Drive
+from dispatcher.planning.crowding import Crowding
 from dispatcher.planning.timing import MAX_URGENCY_PER_S, TimedTour
 from dispatcher.planning.tours import Tour, legs_through
 
@@ -41,35 +41,15 @@ def cheapest_after(graph: CompleteGraph, tour: Tour, kept_legs: int) -> Tour:
     return tour.with_legs(dict(enumerate(rest, kept_legs)))
 
 
-def crowded(drives: list[Drive], room: Floats) -> list[Flags]:
-    """For each edge of each drive: whether, on entering it, the vehicle is one more than the edge has room for."""
-    if not drives:
-        return []
-    edges = np.concatenate([drive.edges for drive in drives])
-    enter_s = np.concatenate([drive.times_s[:-1] for drive in drives])
-    leave_s = np.concatenate([drive.times_s[1:] for drive in drives])
-    is_over = np.zeros(len(edges), bool)
-    doubtful = np.flatnonzero(np.bincount(edges)[edges] > room[edges])
-    if len(doubtful):
-        # One axis on which the edges follow each other, so that a single sort serves them all.
-        offset_s = edges[doubtful] * (leave_s.max() - enter_s.min() + 1) - enter_s.min()
-        entries, exits = enter_s[doubtful] + offset_s, leave_s[doubtful] + offset_s
-        order = entries.argsort(kind="stable")
-        present = np.arange(1, len(order) + 1) - np.sort(exits).searchsorted(entries[order], side="right")
-        is_over[doubtful[order]] = present > room[edges[doubtful[order]]]
-    return np.split(is_over, np.cumsum([len(drive.edges) for drive in drives])[:-1])
-
-
-def around(graph: CompleteGraph, crowding: list[tuple[TimedTour, Flags]], avoid: Flags, budget: Budget) -> list[Tour]:
+def around(graph: CompleteGraph, crowdings: list[Crowding], avoid: Flags, budget: Budget) -> list[Tour]:
     """The tours in which a leg with a crowded edge has a path with fewer of the edges to avoid."""
 
     def requests() -> Iterator[tuple[Tour, int, Floats]]:
-        for timed, is_crowded in crowding:
-            roads = graph.fleet.roads(timed.tour.vehicle)
-            # Paths avoid those that other traffic has filled already, wherever they can.
-            positions = np.flatnonzero(is_crowded & (roads.conditions.room[timed.edges] >= 1))
-            for leg in np.unique(timed.route.edges_before.searchsorted(positions, side="right")).tolist():
-                yield timed.tour, leg, roads.weight + avoid * roads.full_edge_cost
+        for crowding in crowdings:
+            tour = crowding.timed.tour
+            roads = graph.fleet.roads(tour.vehicle)
+            for leg in crowding.avoidable_by_leg():
+                yield tour, leg, roads.weight + avoid * roads.full_edge_cost
 
     return _rerouted(graph, requests(), budget)
 

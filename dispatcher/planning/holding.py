@@ -17,7 +17,6 @@ class Hold:
 
     first_move_s: float = -inf
     first_load_s: float = -inf
-    way_home_s: float = -inf
 
 
 @dataclass(frozen=True)

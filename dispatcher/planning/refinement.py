@@ -4,20 +4,20 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dispatcher.arrays import Flags
 from dispatcher.messages.config import Config
 from dispatcher.planning import detours
 from dispatcher.planning.budget import Budget
 from dispatcher.planning.complete_graph import CompleteGraph
-from dispatcher.planning.holding import hold
+from dispatcher.planning.crowding import Crowding, crowding_of
 from dispatcher.planning.passing import unloading_in_passing
 from dispatcher.planning.priced_roads import Paths
-from dispatcher.planning.schedule import steps_of
-from dispatcher.planning.steps import Step, drives_in
+from dispatcher.planning.steps import Step
+from dispatcher.planning.timetable import Timetable
 from dispatcher.planning.timing import TimedTour, Timer
 from dispatcher.planning.tours import Tour
 
 _DETOUR_ROUNDS = 4
+_PAUSE_ROUNDS = 6
 _ROUNDING = 1e-8
 
 
@@ -27,7 +27,7 @@ class Refinement:
     def __init__(self, graph: CompleteGraph, timer: Timer, config: Config, tours: list[TimedTour]) -> None:
         self._graph, self._timer, self._config = graph, timer, config
         self._tours = {timed.tour.vehicle: timed for timed in tours}
-        self._steps: dict[TimedTour, list[Step]] = {}
+        self._timetable = Timetable(graph, config.planning)
 
     def refine(self, previous: Iterable[Tour], min_saving: float, budget: Budget) -> None:
         passing = [tour for timed in self._tours.values() if (tour := unloading_in_passing(self._graph, timed))]
@@ -87,52 +87,42 @@ class Refinement:
             self._tours = {t.tour.vehicle: t for t in self._timer.time([timed.tour for timed in tours], tours)}
 
     def _spread_out(self, budget: Budget) -> None:
-        """Route round the edges on which more of our vehicles meet than there is room for."""
+        """Where more of our vehicles meet on an edge than it has room for, some pause first or else drive round."""
         avoid = np.zeros(len(self._graph.fleet.profiles[0].length_m), bool)
-        crowding = self._crowding()
+        crowdings = self._after_pauses(budget)
         for _ in range(_DETOUR_ROUNDS):
-            for timed, is_crowded in crowding:
-                avoid[timed.edges[is_crowded]] = True
-            others = detours.around(self._graph, crowding, avoid, budget)
+            for crowding in crowdings:
+                avoid[crowding.timed.edges[crowding.is_over]] = True
+            others = detours.around(self._graph, crowdings, avoid, budget)
             if not others:
                 return
-            before, crowding_before = self._tours, crowding
-            fit = [
-                t
-                for t in self._timer.time(others)
-                if t.is_lawful and _overdue_s(t) <= _overdue_s(before[t.tour.vehicle])
-            ]
-            self._tours = before | {timed.tour.vehicle: timed for timed in fit}
+            before, crowdings_before = self._tours, crowdings
+            self._tours = before | {
+                timed.tour.vehicle: timed
+                for timed in self._timer.time(others)
+                if timed.is_lawful and _overdue_s(timed) <= _overdue_s(before[timed.tour.vehicle])
+            }
             self._time_together()
-            crowding = self._crowding()
-            if _count(crowding) >= _count(crowding_before):
-                self._tours, crowding = before, crowding_before
+            crowdings = self._after_pauses(budget)
+            if _count(crowdings) >= _count(crowdings_before):
+                self._tours, crowdings = before, crowdings_before
             if not budget.remaining_s:
                 return
 
-    def _crowding(self) -> list[tuple[TimedTour, Flags]]:
-        own = {timed: drives_in(steps) for timed, steps in self.steps().items()}
-        committed = [drive for start in self._graph.task.starts for drive in drives_in(start.committed)]
-        committed += self._graph.task.other_drives
-        drives = [drive for tour_drives in own.values() for drive in tour_drives]
-        flags = iter(
-            detours.crowded(committed + drives, self._graph.fleet.profiles[0].conditions.room)[len(committed) :]
-        )
-        joined = [(timed, np.concatenate([next(flags) for _ in drives])) for timed, drives in own.items() if drives]
-        return [(timed, is_crowded) for timed, is_crowded in joined if is_crowded.any()]
+    def _after_pauses(self, budget: Budget) -> list[Crowding]:
+        crowdings = crowding_of(self._graph, self.steps())
+        for done in range(_PAUSE_ROUNDS):
+            if (done and not budget.remaining_s) or not sum(map(self._timetable.pause, crowdings)):
+                break
+            crowdings = crowding_of(self._graph, self.steps())
+        return crowdings
 
     def overloaded_edges(self) -> set[int]:
-        return {edge for timed, is_crowded in self._crowding() for edge in timed.edges[is_crowded].tolist()}
+        crowdings = crowding_of(self._graph, self.steps())
+        return {edge for crowding in crowdings for edge in crowding.timed.edges[crowding.is_over].tolist()}
 
     def steps(self) -> dict[TimedTour, list[Step]]:
-        tours = self._tours.values()
-        latest_s = max([self._graph.problem.latest_arrival_floor_s, *(timed.last_dropoff_s for timed in tours)])
-        for timed in tours:
-            if timed not in self._steps:
-                self._steps[timed] = steps_of(
-                    self._graph, timed, hold(self._graph, timed, self._config.planning, latest_s)
-                )
-        return {timed: self._steps[timed] for timed in tours}
+        return self._timetable.steps(list(self._tours.values()))
 
 
 def _overdue_s(timed: TimedTour) -> float:
@@ -140,5 +130,5 @@ def _overdue_s(timed: TimedTour) -> float:
     return float(np.maximum(timed.speeds.start_s - timed.route.latest_s, 0.0).sum())
 
 
-def _count(crowding: list[tuple[TimedTour, Flags]]) -> int:
-    return sum(int(is_crowded.sum()) for _, is_crowded in crowding)
+def _count(crowdings: list[Crowding]) -> int:
+    return sum(int(crowding.is_over.sum()) for crowding in crowdings)

@@ -1,5 +1,7 @@
 """A timed tour written out as steps, with times that follow exactly from the rounded speeds of a command."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dispatcher.arrays import Floats
@@ -7,12 +9,14 @@ from dispatcher.planning.complete_graph import CompleteGraph
 from dispatcher.planning.holding import Hold
 from dispatcher.planning.routing_problem import DEPOT_VISIT, NONE
 from dispatcher.planning.steps import Drive, Halt, Step, split_by_start
+from dispatcher.planning.task import Call
 from dispatcher.planning.timing import TimedTour
 
 _SPEED_STEPS_PER_MPS = 10_000
 
 
-def steps_of(graph: CompleteGraph, timed: TimedTour, hold: Hold) -> list[Step]:
+def steps_of(graph: CompleteGraph, timed: TimedTour, hold: Hold, pauses_s: dict[int, float]) -> list[Step]:
+    """`pauses_s` are waits before legs, by their position."""
     now_s, start, route = graph.task.now_s, graph.task.starts[timed.tour.vehicle], timed.route
     speeds_mps = _rounded_down(timed.speeds.speeds_mps)
     elapsed_s = np.concatenate(([0.0], np.cumsum(route.length_m / speeds_mps)))
@@ -21,13 +25,12 @@ def steps_of(graph: CompleteGraph, timed: TimedTour, hold: Hold) -> list[Step]:
     steps: list[Step] = []
     clock_s, first = max(start.time_s, hold.first_move_s + now_s), 0
     for position, last in enumerate(route.edges_before.tolist()):
-        is_end = position == len(timed.tour.stops)
         if last > first:
-            clock_s = max(clock_s, hold.way_home_s + now_s) if is_end else clock_s
+            clock_s += float(pauses_s.get(position, 0.0))
             times_s = elapsed_s[first : last + 1] + (clock_s - elapsed_s[first])
             steps.append(Drive(timed.edges[first:last], speeds_mps[first:last], times_s))
             clock_s, first = float(times_s[-1]), last
-        if not is_end:
+        if position < len(timed.tour.stops):
             halts = _halts(graph, timed, position, clock_s, max(clock_s, earliest_s[position]))
             steps += halts
             clock_s = halts[-1].end_s if halts else clock_s
@@ -61,11 +64,16 @@ def _halts(graph: CompleteGraph, timed: TimedTour, position: int, arrival_s: flo
     return halts
 
 
-def _with_lateness(graph: CompleteGraph, halt: Halt) -> Halt:
+def call_at(graph: CompleteGraph, halt: Halt) -> Call | None:
+    """None at the depot."""
     if halt.do not in ("pickup", "dropoff"):
-        return halt
+        return None
     order = graph.orders[graph.order_index[halt.requests[0]]]
-    late_s = halt.start_s - (order.pickup if halt.do == "pickup" and order.pickup else order.dropoff).due_s
-    if late_s <= 0:
+    return order.pickup if halt.do == "pickup" else order.dropoff
+
+
+def _with_lateness(graph: CompleteGraph, halt: Halt) -> Halt:
+    call = call_at(graph, halt)
+    if call is None or (late_s := halt.start_s - call.due_s) <= 0:
         return halt
-    return Halt(halt.do, halt.node, halt.requests, halt.start_s, halt.end_s, late_s, late_s * order.late_per_s)
+    return replace(halt, late_s=late_s, late_cost=late_s * graph.orders[graph.order_index[halt.requests[0]]].late_per_s)

@@ -156,3 +156,10 @@ def test_with_reports_state_a_breakdown_strands_what_was_last_reported_aboard():
         ("stranded", "vehicle_out_of_service"),
         ("unassigned", "no_vehicle"),
     )
+
+
+def test_a_van_that_has_passed_a_node_keeps_the_edge_that_it_is_on():
+    live = Live(city_of(street()))
+    live.at(0, order("a", 5))
+    (command,) = live.at(225, report(220, node="1"), order("urgent", 0, 225, due=0)).commands()
+    assert path(command).startswith("1-2-1-0")

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from dispatcher.planning.detours import crowded
+from dispatcher.planning.crowding import vehicles_present
 from dispatcher.planning.steps import Drive
 from tests.support.fleets import city_of, on_edges, order, path, plan, street
+from tests.support.referee import acts_of
 from tests.support.road_networks import network_of, two_way
 
 
@@ -26,20 +27,26 @@ def narrow_and_wide():
     return network_of(two_way((0, 1, 500), (1, 2, 9), (1, 3, 300), (3, 2, 300), (2, 4, 500)), max_kmh=36.0)
 
 
-def vans(count):
-    return {"count": count, "capacity": [1]}, [order(f"r{n}", 4, demand=[1], latest=190) for n in range(count)]
-
-
 def test_an_edge_that_other_traffic_fills_is_driven_round():
     said = plan(city_of(narrow_and_wide()), on_edges("traffic.counts", 0, (1, 2), vehicles=2), order("a", 4))
     assert (path(said.commands()[0]), said.summary.overloads) == ("0-1-3-2-4-2-1-0", 0)
 
 
-def test_vans_that_would_meet_on_a_narrow_edge_spread_out():
-    fleet, orders = vans(3)
-    said = plan(city_of(narrow_and_wide(), fleet), *orders)
-    assert sorted(path(command)[4] for command in said.commands()) == ["2", "2", "3"]
+def test_a_convoy_breaks_up_before_a_narrow_edge():
+    orders = [order(f"r{n}", 4, demand=[1], latest=190) for n in range(7)]
+    said = plan(city_of(narrow_and_wide(), {"count": 7, "capacity": [1]}), *orders)
+    assert {path(command) for command in said.commands()} == {"0-1-2-4-2-1-0"}
+    passes = [act for command in said.commands() for act in acts_of(command) if act.where == ("1", "2", 0)]
+    assert max(sum(other.start_s <= act.start_s < other.end_s for other in passes) for act in passes) == 2
     assert said.summary.overloads == 0
+
+
+def test_a_van_drives_round_an_edge_whose_last_room_another_takes_for_long():
+    roads = network_of(two_way((0, 1, 900), (0, 2, 1000), (2, 1, 1000)), max_kmh=36.0)
+    orders = [order(f"r{n}", 1, demand=[1], latest=300) for n in range(2)]
+    nearly_full = on_edges("traffic.counts", 0, (0, 1), vehicles=199)
+    said = plan(city_of(roads, {"count": 2, "capacity": [1]}), nearly_full, *orders)
+    assert (sorted(map(path, said.commands())), said.summary.overloads) == (["0-1-0", "0-2-1-0"], 0)
 
 
 def test_vans_that_pass_at_different_times_do_not_count_together():
@@ -63,4 +70,4 @@ def test_crowding_equals_a_count_of_all_pairs(seed):
     ]
     passes = [(d.edges[n], d.times_s[n], d.times_s[n + 1]) for d in drives for n in range(4)]
     expected = [sum(e == edge and a <= at < b for e, a, b in passes) > room[edge] for edge, at, _ in passes]
-    assert np.concatenate(crowded(drives, room)).tolist() == expected
+    assert (vehicles_present(drives, room) > room[[edge for edge, _, _ in passes]]).tolist() == expected
