@@ -39,7 +39,7 @@ async def serving(settings: HttpSettings, routes: Sequence[web.RouteDef]) -> Asy
         try:
             await web.TCPSite(runner, settings.host, settings.port).start()
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             place = f"{settings.host}:{settings.port}"
             raise InputError(f"cannot serve HTTP on {place}: {cause}; choose another --port or --host") from None
         host, port = runner.addresses[0][:2]

@@ -11,8 +11,8 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, disa
 from dispatcher.messages.outputs import Output
 from dispatcher.online.zone import WindowReport
 from streams.clock import Clock
-from streams.engine_host import TrafficOutcome
-from streams.reader import Offsets
+from streams.durable.reader import Offsets
+from streams.engine.host import TrafficOutcome
 
 _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2.5, 5, 7.5, 10, 15, 30, 60)
 # Gauges for each zone: their name, their field of WindowReport, and their help.
@@ -22,7 +22,6 @@ _REPORTED = (
     ("vehicles_in_use", "vehicles_in_use", "Vehicles with steps still to do."),
     ("silent_vehicles", "silent_vehicles", "Vehicles that should report and do not, so get no new work."),
     ("overloaded_edges", "overloads", "Edges that the plan takes over their capacity."),
-    ("co2_kilograms", "co2_kg", "CO2 of all finished drives since the zone began."),
 )
 
 
@@ -39,6 +38,7 @@ class Metrics:
         self._traffic_age = self._gauge("traffic_age_seconds", "Age of the newest traffic message; NaN before any.")
         self._lag = self._gauge("consumer_lag_records", "Records that wait to be used.", "topic")
         self._last_window = self._gauge("last_window_timestamp_seconds", "When the last window ended.", "zone")
+        self._co2 = self._gauge("co2_grams", "CO2 of all finished drives since the zone began.", "zone")
         self._reported = {field: self._gauge(name, text, "zone") for name, field, text in _REPORTED}
 
         self.inputs = self._counter("inputs", "Messages read.", "topic")
@@ -82,6 +82,7 @@ class Metrics:
         self._commands.labels(zone).inc(report.commands)
         self._reassignments.labels(zone).inc(report.reassignments)
         self._last_window.labels(zone).set_to_current_time()
+        self._co2.labels(zone).set(1000 * report.co2_kg)
         for field, gauge in self._reported.items():
             gauge.labels(zone).set(getattr(report, field))
         if report.is_solved:
@@ -107,7 +108,7 @@ class Metrics:
 
     def forget_zone(self, zone: str) -> None:
         """Its gauges are now another worker's to give."""
-        for gauge in (self._last_window, *self._reported.values()):
+        for gauge in (self._last_window, self._co2, *self._reported.values()):
             with suppress(KeyError):
                 gauge.remove(zone)
 

@@ -9,21 +9,21 @@ from functools import partial
 from typing import Any, Self, TypeVar
 
 from dispatcher.online.city import City
-from streams import desk
-from streams.broker import Broker
 from streams.clients import create_topics
 from streams.clock import Clock
-from streams.engine import Engine
+from streams.durable.broker import Broker
+from streams.durable.journal import Journal
+from streams.engine.supervisor import Engine
 from streams.health import Health
 from streams.http_server import metrics_route, probe, serving
-from streams.intake import Intake
-from streams.journal import Journal
+from streams.jobs import desk
+from streams.jobs.intake import Intake
+from streams.jobs.retrying import Retrying
+from streams.jobs.traffic_keeper import keep_traffic
+from streams.jobs.zone_runner import Surroundings, ZoneRunner
 from streams.metrics import Metrics
 from streams.page import Page
-from streams.retrying import Retrying
 from streams.topics import Topics
-from streams.traffic_keeper import keep_traffic
-from streams.zone_runner import Surroundings, ZoneRunner
 
 _BROKER_AWAY_S = 15
 _STOP_S = 8

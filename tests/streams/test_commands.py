@@ -1,6 +1,7 @@
 """`send`, `tail`, and the ways in which `serve` cannot start."""
 
 import json
+import signal
 import socket
 import subprocess
 import sys
@@ -32,9 +33,11 @@ def test_what_is_sent_can_be_tailed(broker, config, tmp_path):
     assert "1 to test.edge-traffic" in sent.stdout
     assert "line 3" in sent.stdout
 
-    tailed = dispatcher("tail", config, "delivery-requests", "--broker", broker, "--seconds", 2)
-    assert (tailed.returncode, tailed.stderr) == (0, "")
-    assert set(tailed.stdout.splitlines()) == {lines[0], "\\u001b[2Jjunk"}
+    command = [*DISPATCHER, "tail", config, "delivery-requests", "--broker", broker, "--seconds", "60"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as tail:
+        assert {tail.stdout.readline().strip() for _ in range(2)} == {lines[0], "\\u001b[2Jjunk"}
+        tail.send_signal(signal.SIGINT)
+        assert (tail.stdout.read(), tail.wait()) == ("", 0)
 
 
 def assert_refused(result, cause):

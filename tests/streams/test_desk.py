@@ -4,7 +4,7 @@ import pytest
 
 from dispatcher.errors import InputError
 from dispatcher.messages.config import Config
-from streams.desk import check_zones
+from streams.jobs.desk import check_zones
 from streams.topics import Topics
 
 

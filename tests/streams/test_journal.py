@@ -7,13 +7,13 @@ from aiokafka import TopicPartition
 
 from dispatcher.errors import InputError
 from dispatcher.messages.config_file import load_config
-from streams import journal
-from streams.broker import Broker
 from streams.clients import Cluster
-from streams.journal import DisplacedError, Journal
-from streams.ledger import Ledger
+from streams.durable import journal
+from streams.durable.broker import Broker
+from streams.durable.journal import DisplacedError, Journal
+from streams.durable.ledger import Ledger
+from streams.durable.reader import reading
 from streams.outgoing import Outgoing
-from streams.reader import reading
 from tests.support.service import write_config
 
 

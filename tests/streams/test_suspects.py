@@ -3,7 +3,7 @@ import random
 import pytest
 
 from dispatcher.messages.received import Refusal
-from streams.suspects import Suspects
+from streams.jobs.suspects import Suspects
 from tests.support.fleets import order, received
 
 

@@ -10,10 +10,10 @@ import sys
 import time
 
 from dispatcher.online.zone import Zone
-from streams import zone_runner
-from streams.broker import Broker
 from streams.cli import main
-from streams.journal import Journal
+from streams.durable.broker import Broker
+from streams.durable.journal import Journal
+from streams.jobs import zone_runner
 
 PROGRAM = (sys.executable, "-m", "tests.support.faulty_worker")
 STEPS = ["before persisting", "while persisting", "before publishing", "while publishing", "before noting"]

@@ -123,9 +123,7 @@ def answer_calls(pipe: Connection, parent: int) -> None:
 
 
 def _live_only_for(parent: int) -> None:
-    """The worker decides when this process ends. Elsewhere than on Linux, the end of the pipe ends it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    """Die with the worker even in the midst of a solve. Elsewhere than on Linux, the end of the pipe ends this."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     if os.getppid() != parent:

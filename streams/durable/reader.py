@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
-from streams.broker import Broker, stop_consumer
+from streams.durable.broker import Broker, stop_consumer
 
 Offsets = Mapping[TopicPartition, int]
 

@@ -5,10 +5,10 @@ import logging
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
-from streams.broker import BROKER_ERRORS
-from streams.engine_process import EngineError
+from streams.durable.broker import BROKER_ERRORS
+from streams.durable.journal import DisplacedError
+from streams.engine.process import EngineError
 from streams.health import Health
-from streams.journal import DisplacedError
 from streams.metrics import Metrics
 
 _PAUSE_S = 1.0  # longer than a heartbeat, so that a worker which was frozen hears of the rebalance first

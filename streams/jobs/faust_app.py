@@ -7,7 +7,7 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 
-from streams.broker import BROKER_ERRORS, Broker, stop_consumer
+from streams.durable.broker import BROKER_ERRORS, Broker, stop_consumer
 
 _EMBEDDED_SESSION_S = 3  # its rebalances always take a second less than this
 _SESSION_S = 6  # the least that Apache Kafka allows by default

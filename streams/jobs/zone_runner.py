@@ -14,20 +14,20 @@ from dispatcher.messages.config import Planning
 from dispatcher.messages.outputs import Output
 from dispatcher.messages.received import Received
 from dispatcher.online.zone import WindowReport
-from streams import desk
-from streams.broker import Broker
 from streams.clock import Clock
-from streams.engine import Engine
-from streams.engine_host import EngineHost, Restored, Solved
-from streams.engine_process import EngineError, EngineProcess
+from streams.durable.broker import Broker
+from streams.durable.ledger import Ledger
+from streams.durable.reader import Reader, reading
+from streams.engine.host import EngineHost, Restored, Solved
+from streams.engine.process import EngineError, EngineProcess
+from streams.engine.supervisor import Engine
 from streams.envelope import request_id, unseal
 from streams.health import Health
-from streams.ledger import Ledger
+from streams.jobs import desk
+from streams.jobs.suspects import Suspects
 from streams.metrics import Metrics
 from streams.outgoing import addressed
 from streams.page import Page
-from streams.reader import Reader, reading
-from streams.suspects import Suspects
 
 # A window has overrun after this long, plus five budgets. Each overrun in a row doubles that, in case it is only slow.
 OVERRUN_S = 20.0
@@ -116,7 +116,8 @@ class ZoneRunner:
         async with around.engine.turn() as feed:
             if self._loaded_in is not feed.process:
                 await self._restore(feed.process, ledger)
-            waiting += [] if waiting else map(_input_of, reader.take())
+            if not waiting:
+                waiting += map(_input_of, reader.take())
             inputs = self._suspects.choose([entry.received for entry in waiting])
             began_s = time.monotonic()
             solved = await self._solve(feed.process, inputs)
@@ -151,7 +152,7 @@ class ZoneRunner:
             if error.cause == "overrun":
                 self._patience = min(2 * self._patience, _MAX_PATIENCE)
             return None
-        if around.clock.now_s() - call[2] < OVERRUN_S / 4 * around.clock.speed:
+        if sum(solved.window.report.seconds.values()) < OVERRUN_S / 4:
             self._patience = 1
         return solved
 

@@ -10,12 +10,12 @@ import orjson
 
 from dispatcher.errors import InputError
 from dispatcher.messages.config import Config
-from streams.broker import Broker
+from streams.durable.broker import Broker
+from streams.durable.ledger import Ledger
+from streams.durable.reader import reading
 from streams.envelope import Envelope
-from streams.ledger import Ledger
 from streams.metrics import Metrics
 from streams.outgoing import Outgoing
-from streams.reader import reading
 from streams.topics import Topics
 
 _REQUEST, _VEHICLE = "request/", "vehicle/"

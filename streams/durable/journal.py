@@ -15,8 +15,8 @@ import orjson
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from dispatcher.errors import InputError
-from streams.broker import Broker
-from streams.reader import connected
+from streams.durable.broker import Broker
+from streams.durable.reader import connected
 
 FORMAT = 1
 PART_BYTES = 400_000

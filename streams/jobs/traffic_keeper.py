@@ -8,13 +8,13 @@ import time
 
 from dispatcher.messages.outputs import Output
 from dispatcher.online.city import City
-from streams.broker import Broker
-from streams.engine import Engine
-from streams.engine_host import EngineHost
-from streams.ledger import Ledger, encode_offsets
+from streams.durable.broker import Broker
+from streams.durable.ledger import Ledger, encode_offsets
+from streams.engine.host import EngineHost
+from streams.engine.supervisor import Engine
+from streams.engine.traffic_feed import checkpoint_keys
 from streams.metrics import Metrics
 from streams.outgoing import addressed
-from streams.traffic_feed import checkpoint_keys
 
 _CHECKPOINT_GAP_S = 10
 

@@ -10,16 +10,16 @@ from aiokafka import ConsumerRecord, TopicPartition
 from dispatcher.messages.outputs import DeadLetter
 from dispatcher.online.city import City
 from dispatcher.roads.traffic import MAX_CLOCK_LEAD_S
-from streams.broker import Broker
 from streams.clock import Clock
-from streams.engine_host import EngineHost
-from streams.engine_process import EngineProcess
+from streams.durable.broker import Broker
+from streams.durable.journal import Journal
+from streams.durable.ledger import decode_offsets
+from streams.durable.reader import Reader, reading
+from streams.engine.host import EngineHost
+from streams.engine.process import EngineProcess
 from streams.envelope import sent_s
-from streams.journal import Journal
-from streams.ledger import decode_offsets
 from streams.metrics import Metrics
 from streams.outgoing import source_header
-from streams.reader import Reader, reading
 from streams.topics import TRAFFIC_TOPICS
 
 _MAX_LETTERS = 10_000

@@ -1,19 +1,21 @@
 """A worker's engine: kept running, told of all traffic, and lent to the zones in turn."""
 
 import asyncio
+import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing, suppress
 
 from dispatcher.online.city import City
-from streams.broker import Broker
 from streams.clock import Clock
-from streams.engine_host import EngineHost
-from streams.engine_process import EngineProcess
+from streams.durable.broker import Broker
+from streams.engine.host import EngineHost
+from streams.engine.process import EngineProcess
+from streams.engine.traffic_feed import TrafficFeed, following_traffic
 from streams.health import Health
 from streams.metrics import Metrics
-from streams.traffic_feed import TrafficFeed, following_traffic
 
 _START_S = 600  # the first start compiles
+_log = logging.getLogger(__name__)
 
 
 class Engine:
@@ -28,6 +30,7 @@ class Engine:
     async def run(self, broker: Broker) -> None:
         """Start a process, bring it up to date with the traffic, and keep it so. Returns or raises if it is lost."""
         self._health.expect("engine", _START_S)
+        _log.info("Starting the engine; the first start on a machine compiles it, for a minute or two")
         with closing(EngineProcess()) as process:
             await process.call(EngineHost.start, self._city.config, self._city.network, limit_s=None)
             async with following_traffic(self._city, broker, process, self._clock, self._metrics) as feed:
@@ -63,4 +66,5 @@ class Engine:
             await asyncio.sleep(0.1)
 
     async def refresh_conditions(self, process: EngineProcess) -> None:
-        self.conditions = await process.call(EngineHost.changed_conditions, self._clock.now_s()) or self.conditions
+        changed = await process.call(EngineHost.changed_conditions, self._clock.now_s())
+        self.conditions = changed or self.conditions

@@ -3,12 +3,15 @@
 import asyncio
 import multiprocessing
 import os
+import signal
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from multiprocessing import resource_tracker
+from multiprocessing.process import BaseProcess
 from typing import Any, Literal, TypeVar, cast
 
 from dispatcher.errors import InputError
-from streams.engine_host import answer_calls
+from streams.engine.host import answer_calls
 
 _Answer = TypeVar("_Answer")
 
@@ -25,7 +28,7 @@ class EngineProcess:
         context = multiprocessing.get_context("spawn")
         self._pipe, other_end = context.Pipe()
         self._process = context.Process(target=answer_calls, args=(other_end, os.getpid()), name="engine")
-        self._process.start()
+        _start_deaf_to_signals(self._process)
         other_end.close()
         # One thread makes whole exchanges in turn, so a call that is cancelled leaves no answer in the pipe.
         self._thread = ThreadPoolExecutor(1)
@@ -66,3 +69,13 @@ class EngineProcess:
         self._thread.shutdown()
         self._process.join()
         self._pipe.close()
+
+
+def _start_deaf_to_signals(process: BaseProcess) -> None:
+    """Ctrl-C goes to the whole process group, but it is for the worker to end its engine. A child inherits the mask."""
+    resource_tracker.ensure_running()  # starting it would clear the mask
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+    try:
+        process.start()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)

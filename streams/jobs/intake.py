@@ -15,14 +15,14 @@ from faust.types import TP, StreamT
 
 from dispatcher.errors import InputError
 from dispatcher.online.city import City
-from streams import desk
-from streams.broker import BROKER_ERRORS, Broker
+from streams.durable.broker import BROKER_ERRORS, Broker
+from streams.durable.reader import Offsets
 from streams.envelope import blamed, read_record, request_id, seal, sent_s
-from streams.faust_app import App
 from streams.health import Health
+from streams.jobs import desk
+from streams.jobs.faust_app import App
 from streams.metrics import Metrics
 from streams.outgoing import Outgoing
-from streams.reader import Offsets
 from streams.topics import INTAKE_TOPICS
 
 _HAND_OVER_S = 2.0
@@ -106,9 +106,9 @@ class Intake:
         await self._hand_over()
         self._forwarded.clear()
 
-    async def _on_assigned(self, _: object, assigned: set[TP], **__: object) -> None:
+    async def _on_assigned(self, *_: object, **__: object) -> None:
         topic = self._broker.topics.seats
-        seats = {partition.partition for partition in assigned if partition.topic == topic}
+        seats = {partition.partition for partition in self._app.consumer.assignment() if partition.topic == topic}
         await self._broker.refresh_metadata()
         count = len(await self._broker.partitions(topic))  # the group's consumer may not know yet
         self._health.forget("consumer group")

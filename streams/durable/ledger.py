@@ -8,10 +8,10 @@ from typing import Self
 import orjson
 from aiokafka import TopicPartition
 
-from streams.broker import Broker
-from streams.journal import Changes, Journal
+from streams.durable.broker import Broker
+from streams.durable.journal import Changes, Journal
+from streams.durable.reader import Offsets
 from streams.outgoing import Outgoing
-from streams.reader import Offsets
 
 _OFFSETS, _OUTBOX = "_offsets", "_outbox"
 _STALE_S = 2.0

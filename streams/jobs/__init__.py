@@ -1,0 +1,1 @@
+"""Private: the tasks that a worker runs side by side."""
