@@ -1,8 +1,10 @@
 import json
+from random import Random
 
 import pytest
 
 from dispatcher.viewer.geojson import write_geojson
+from tests.support import fleets
 from tests.support.written_run import BEND, CONFIG, EVENTS, MARKUP, MESSAGES, NETWORK, A, B, C, command, drive, stamp
 
 
@@ -43,3 +45,18 @@ def test_requests_carry_their_outcome_even_without_a_place(features):
 
 def test_a_run_without_messages_still_has_its_depot(features):
     assert [depot["geometry"]["coordinates"] for depot in features("depot", [])] == [list(A)]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_lines_of_a_replay_are_unbroken_and_as_long_as_it_drove(seed, tmp_path):
+    random = Random(seed)
+    city = fleets.city_of(fleets.grid(5, random), {"count": 2}, planning={"iterations": 20, "max_hold_s": 0})
+    orders = [fleets.order(f"r{n}", random.randrange(25), 23 * n, pickup=random.randrange(25)) for n in range(10)]
+    said = fleets.replay(city, *orders)
+    write_geojson(tmp_path / "run.geojson", city.network, city.config, [], said.messages)
+    written = json.loads((tmp_path / "run.geojson").read_bytes())["features"]
+    routes = [feature for feature in written if feature["properties"]["kind"] == "route"]
+    assert len(said.commands()) > len(routes)
+    assert {route["geometry"]["type"] for route in routes} == {"LineString"}
+    length_m = sum(route["properties"]["length_m"] for route in routes)
+    assert length_m == pytest.approx(said.summary.total_km * 1000, abs=1)
