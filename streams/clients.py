@@ -8,7 +8,7 @@ from logging.handlers import BufferingHandler
 from typing import Any, Self
 
 import orjson
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.consumer.fetcher import ConsumerRecord
 from kafka.errors import InvalidReplicationFactorError, KafkaError, TopicAlreadyExistsError, for_code
 
@@ -146,13 +146,18 @@ class Follower:
             if name not in known:
                 raise InputError(f"there is no topic {name!r}; the usual ones are {', '.join(PUBLIC_TOPICS)}")
         self._consumer = KafkaConsumer(
-            *names,
             **_options(settings),
             auto_offset_reset="earliest",
             fetch_max_wait_ms=50,  # the embedded broker always waits this long
         )
+        # Without a group, kafka-python now and then never assigns the partitions of a subscription.
+        self._names = names
+        self._consumer.assign([TopicPartition(name, 0) for name in names])
 
     def poll(self, timeout_s: float) -> list[ConsumerRecord]:
+        known = {TopicPartition(name, n) for name in self._names for n in self._consumer.partitions_for_topic(name)}
+        if not known <= self._consumer.assignment():
+            self._consumer.assign(known | self._consumer.assignment())
         batches = self._consumer.poll(timeout_ms=round(timeout_s * 1000))
         return [record for batch in batches.values() for record in batch]
 

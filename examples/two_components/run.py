@@ -12,8 +12,8 @@ from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
-from kafka import KafkaConsumer, KafkaProducer
-
+from dispatcher.messages.service_config import KafkaSettings
+from streams.clients import Follower, Sender
 from streams.embedded_broker import embedded_broker
 
 COMPONENTS = ["post", "parcels"]
@@ -29,14 +29,12 @@ def start_worker(stack: ExitStack, component: str, broker: str) -> subprocess.Po
     return worker
 
 
-def send_orders(broker: str) -> None:
-    producer, now_s = KafkaProducer(bootstrap_servers=broker, api_version=(2, 3)), time.time()
-    for component in COMPONENTS:
-        for number in range(VANS):
-            dropoff = {"node": "market", "due": now_s + 1800}  # too soon for a van to go twice
-            order = {"type": "request.created", "id": number, "at": now_s, "demand": [1], "dropoff": dropoff}
-            producer.send(f"{component}.delivery-requests", json.dumps(order).encode()).get(timeout=30)
-    producer.close()
+def send_orders(sender: Sender) -> None:
+    now_s = time.time()
+    dropoff = {"node": "market", "due": now_s + 1800}  # too soon for a van to go twice
+    for number in range(VANS):
+        sender.send({"type": "request.created", "id": number, "at": now_s, "demand": [1], "dropoff": dropoff})
+    sender.flush()
 
 
 def crossing(command: dict) -> str:
@@ -45,22 +43,17 @@ def crossing(command: dict) -> str:
     return f"{drive['nodes'][fork + 1]} at {drive['speeds_mps'][fork] * 3.6:.0f} km/h"
 
 
-def watch(broker: str, workers: list[subprocess.Popen]) -> None:
-    topics = [f"{component}.vehicle-commands" for component in COMPONENTS]
-    consumer = KafkaConsumer(*topics, bootstrap_servers=broker, api_version=(2, 3), auto_offset_reset="earliest")
+def watch(followers: dict[str, Follower], workers: list[subprocess.Popen]) -> None:
     crossings: dict[str, dict[str, str]] = {component: {} for component in COMPONENTS}
     changed_s = time.monotonic()
     while any(len(vans) < VANS for vans in crossings.values()) or time.monotonic() < changed_s + QUIET_S:
         if any(worker.poll() is not None for worker in workers):
             sys.exit("A worker has ended.")
-        batches = consumer.poll(timeout_ms=200)
-        for partition, records in batches.items():
-            for command in (json.loads(record.value) for record in records):
-                crossings[partition.topic.partition(".")[0]][command["vehicle"]] = crossing(command)
-        if batches:
-            changed_s = time.monotonic()
-            print(describe(crossings))
-    consumer.close()
+        for component, follower in followers.items():
+            if commands := [json.loads(record.value) for record in follower.poll(0.1)]:
+                crossings[component] |= {command["vehicle"]: crossing(command) for command in commands}
+                changed_s = time.monotonic()
+                print(describe(crossings))
     print(f"Settled: {describe(crossings)}")
 
 
@@ -71,7 +64,15 @@ def describe(crossings: dict[str, dict[str, str]]) -> str:
     )
 
 
+def main() -> None:
+    with embedded_broker() as broker, ExitStack() as stack:
+        followers = {}
+        for component in COMPONENTS:
+            settings = KafkaSettings(broker=broker, topic_prefix=f"{component}.")
+            send_orders(stack.enter_context(Sender(settings)))
+            followers[component] = stack.enter_context(Follower(settings, ["vehicle-commands"]))
+        watch(followers, [start_worker(stack, component, broker) for component in COMPONENTS])
+
+
 if __name__ == "__main__":
-    with embedded_broker() as address, ExitStack() as running:
-        send_orders(address)
-        watch(address, [start_worker(running, component, address) for component in COMPONENTS])
+    main()

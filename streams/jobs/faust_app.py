@@ -1,9 +1,10 @@
 """Faust, fitted with our own connection and with offsets that only we commit."""
 
-from typing import Any
+from typing import Any, cast
 
 import faust
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from faust.app.base import BootStrategy
 from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 
@@ -11,6 +12,10 @@ from streams.durable.broker import BROKER_ERRORS, Broker, stop_consumer
 
 _EMBEDDED_SESSION_S = 3  # its rebalances always take a second less than this
 _SESSION_S = 6  # the least that Apache Kafka allows by default
+
+
+class _NoProducer(BootStrategy):
+    enable_kafka_producer = False
 
 
 class _NoTables(TableManager):
@@ -27,8 +32,7 @@ class App(faust.App):
     has made it durable and calls `commit_fetched`.
     """
 
-    class BootStrategy(faust.App.BootStrategy):
-        enable_kafka_producer = False
+    BootStrategy = _NoProducer
 
     def __init__(self, broker: Broker) -> None:
         self.broker = broker
@@ -49,7 +53,7 @@ class App(faust.App):
     async def commit_fetched(self, count: int) -> None:
         done, self.fetched[:count] = self.fetched[:count], []
         offsets = {TopicPartition(record.topic, record.partition): record.offset + 1 for record in done}
-        await self.consumer._commit(offsets)
+        await cast(Any, self.consumer)._commit(offsets)
 
     def _create_directories(self) -> None:
         """There are no tables, so nothing is written to disk."""
