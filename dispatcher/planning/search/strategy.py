@@ -60,7 +60,8 @@ def _in_stages(
 
 
 def _cool_whole(run: Run, cooling: Cooling, budget: Budget) -> Solution:
-    cycles = max(1, run.expected_iterations(budget) // (run.tuning.cycle * len(run.state.orders)))
+    """A small problem settles long before a large budget ends, so it is heated again."""
+    cycles = max(1, run.expected_iterations(budget) // (run.tuning.cycle_iterations_per_order * len(run.state.orders)))
     found = []
     for done in range(cycles):
         cool(run, cooling, _next_share(budget, done, cycles))

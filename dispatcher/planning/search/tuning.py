@@ -7,16 +7,16 @@ class Tuning(NamedTuple):
     """Chosen on the instances and scenarios of the benchmarks. Rates are chances."""
 
     # Ruin, after Christiaens and Vanden Berghe's slack induction by string removals.
-    mean_removed: float = 10.0
-    longest_string: float = 10.0
+    mean_removed: float = 11.0
+    longest_string: float = 15.0
     split_rate: float = 0.5  # that a string spares some stops in its middle
     split_growth_rate: float = 0.9  # that it spares one more
     neighbours: int = 64
     wait_weight: float = 0.2  # of the time between two stops' windows, beside the drive, in how near they are
 
     # That an iteration begins with another move.
-    tail_exchange_rate: float = 0.1
-    hand_over_rate: float = 0.02
+    tail_exchange_rate: float = 0.15
+    hand_over_rate: float = 0.03
     route_removal_rate: float = 0.01
     visit_shift_rate: float = 0.02
     strings_too_rate: float = 0.7  # that strings are removed after such a move
@@ -33,6 +33,7 @@ class Tuning(NamedTuple):
     # Annealing.
     hot: float = 0.8  # the first temperature, in mean costs of a leg
     cold: float = 0.06  # the last, in median costs of a leg
+    cycle_iterations_per_order: int = 700
     crowding: float = 1.2  # how hard small routes are pressed to close, in set-up costs
     crowding_offset: float = 3.0  # in stops; eases the pressure on the very smallest
     crowding_share: float = 0.4  # of the budget
@@ -41,7 +42,6 @@ class Tuning(NamedTuple):
     # Large problems.
     part_stops: int = 800
     part_iterations_per_stop: int = 10  # between one division and the next
-    cycle: int = 1000000
 
 
 DEFAULT_TUNING = Tuning()

@@ -1,0 +1,59 @@
+"""One small benchmark instance in each format."""
+
+VRPLIB = """NAME : small
+TYPE : CVRP
+DIMENSION : 4
+EDGE_WEIGHT_TYPE : EUC_2D
+CAPACITY : 10
+NODE_COORD_SECTION
+1 0 0
+2 2 2
+3 0 10
+4 0 12
+DEMAND_SECTION
+1 0
+2 6
+3 6
+4 4
+DEPOT_SECTION
+1
+-1
+EOF
+"""
+
+WITH_WINDOWS = VRPLIB.replace("CVRP", "VRPTW\nVEHICLES : 2\nSERVICE_TIME : 1").replace(
+    "EOF", "TIME_WINDOW_SECTION\n1 0 100\n2 0 50\n3 0 50\n4 0 12.5\nEOF"
+)
+
+EXPLICIT = """TYPE : ATSP
+DIMENSION : 3
+EDGE_WEIGHT_TYPE : EXPLICIT
+EDGE_WEIGHT_FORMAT : FULL_MATRIX
+EDGE_WEIGHT_SECTION
+0 7 9
+7 0 1
+2 5 0
+"""
+
+SOLOMON = """small
+
+VEHICLE
+NUMBER CAPACITY
+2 10
+
+CUSTOMER
+CUST NO. XCOORD. YCOORD. DEMAND READY TIME DUE DATE SERVICE TIME
+0 0 0 0 0 100 0
+1 2 2 6 0 50 1
+2 0 10 6 0 50 1
+3 0 12 4 0 12.5 1
+"""
+
+# Two vehicles would drive less than one, which must go out to 3 and 4 between 1 and 2.
+LI_LIM = """2 20 1
+0 0 0 0 0 100 0 0 0
+1 2 2 6 0 3 0 0 2
+2 0 10 -6 0 30 0 1 0
+3 0 -4 6 0 10 0 0 4
+4 0 -5 -6 0 11 0 3 0
+"""
