@@ -4,11 +4,10 @@ Lateness is what really happened in the simulated fleet. The exit status is 1 if
 stranded, or if the dispatcher and the fleet disagree on which. Arguments are the seeds; DISPATCHER_DATA names the data.
 """
 
-import os
 import sys
 from dataclasses import replace
-from pathlib import Path
 
+from benchmarks.data import scenario_files
 from dispatcher.messages.config_file import load_config
 from dispatcher.messages.event_files import read_events
 from dispatcher.messages.inputs import RequestCreated
@@ -28,9 +27,10 @@ CASES = {
 }
 
 
-def run(scenario: Path, faults: Faults) -> dict[str, float]:
-    config = load_config(scenario / "dispatcher.toml")
-    events, city = read_events(scenario / "events.jsonl.gz", config.timezone), City.load(config)
+def run(faults: Faults) -> dict[str, float]:
+    config_path, events_path = scenario_files("parcels")
+    config = load_config(config_path)
+    events, city = read_events(events_path, config.timezone), City.load(config)
     fleet = SimulatedFleet(config, city.network, faults)
     messages = replay(city, events, fleet=fleet).messages
 
@@ -52,10 +52,9 @@ def run(scenario: Path, faults: Faults) -> dict[str, float]:
 
 
 def main() -> None:
-    scenario = Path(os.environ.get("DISPATCHER_DATA") or sys.exit(__doc__)) / "scenarios/parcels"
     seeds, unaccounted = [int(seed) for seed in sys.argv[1:]] or [0, 1, 2], 0.0
     for position, (name, faults) in enumerate(CASES.items()):
-        runs = [run(scenario, replace(faults, seed=seed)) for seed in seeds]
+        runs = [run(replace(faults, seed=seed)) for seed in seeds]
         means = {column: sum(figures[column] for figures in runs) / len(runs) for column in runs[0]}
         if not position:
             print(f"| Faults | {' | '.join(means)} |\n|{'---|' * (1 + len(means))}")

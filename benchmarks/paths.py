@@ -4,7 +4,6 @@ Without maps it takes Manhattan and Rhein-Neckar from the folder that DISPATCHER
 without its turn restrictions and finds weights only; the hierarchy obeys them and also sums cost, time and length.
 """
 
-import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +13,7 @@ from time import perf_counter
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
+from benchmarks.data import data_folder
 from dispatcher.arrays import Floats, Ints
 from dispatcher.roads.connectivity import components
 from dispatcher.roads.network import RoadNetwork
@@ -66,7 +66,7 @@ def compare(source: Path) -> str:
 def main() -> None:
     sources = [Path(argument) for argument in sys.argv[1:]]
     if not sources:
-        data = Path(os.environ.get("DISPATCHER_DATA") or sys.exit(__doc__)) / "data"
+        data = data_folder() / "data"
         sources = [data / "networks/manhattan", data / "maps/rhein-neckar.osm.pbf"]
     print("| Map | Nodes | Build, ms | New weights, ms | Matrices, ms | 1,000 legs, ms | SciPy, ms | Times faster |")
     print("|---|---|---|---|---|---|---|---|")
