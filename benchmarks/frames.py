@@ -1,14 +1,17 @@
 """The page's frame times with Manhattan, 1,000 requests and 125 vehicles, in Chromium without a graphics card."""
 
 import tempfile
+from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
+from playwright.sync_api import Page
 
 from benchmarks.data import scenario_files
-from dispatcher.messages.config import Prices
 from dispatcher.messages.config_file import load_config
 from dispatcher.messages.event_files import read_events
+from dispatcher.messages.inputs import RequestCreated
 from dispatcher.online.city import City
 from dispatcher.simulation.replay import plan
 from dispatcher.viewer.report import write_report
@@ -34,13 +37,26 @@ _ACTIONS = {
 
 
 def write_busy_report(path: Path) -> None:
-    """With free vehicles and a high price on the last arrival, the whole fleet sets out."""
+    """Orders are dealt out to the vehicles through skills, so that the whole fleet drives all over the map."""
     config_path, events_path = scenario_files("batch-1000")
     config = load_config(config_path)
-    fleet = tuple(kind.model_copy(update={"setup_cost": 0, "capacity": (12,), "load_s": 0}) for kind in config.vehicles)
-    config = config.model_copy(update={"vehicles": fleet, "prices": Prices(latest_arrival_per_hour=1e6)})
-    city, events = City.load(config), read_events(events_path, config.timezone)
-    write_report(path, city.network, config, events, plan(city, events).messages, {})
+    (van,) = config.vehicles
+    fleet = tuple(van.model_copy(update={"id": name, "count": None, "skills": (name,)}) for name in van.names)
+    names = cycle(van.names)
+    events = [
+        replace(event, content=event.content.model_copy(update={"skills": (next(names),)}))
+        if isinstance(event.content, RequestCreated)
+        else event
+        for event in read_events(events_path, config.timezone)
+    ]
+    city = City.load(config.model_copy(update={"vehicles": fleet}))
+    write_report(path, city.network, city.config, events, plan(city, events).messages, {})
+
+
+def browser_cpu_s(page: Page) -> float:
+    """Of all its processes. Unlike the frame rate, this hardly depends on what else the machine is doing."""
+    processes = page.context.browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]
+    return sum(process["cpuTime"] for process in processes)
 
 
 def main() -> None:
@@ -51,11 +67,13 @@ def main() -> None:
             page.get_by_label("Playing speed").select_option("10")
             page.get_by_role("button", name="Play", exact=True).click()
             print(f"{report.stat().st_size / 1e6:.1f} MB; {page.locator('#figures dd').first.inner_text()} at work")
-            print("| While | Frames a second | Median, ms | p99, ms |\n|---|---|---|---|")
+            print("| While | Frames a second | Median, ms | p99, ms | CPU a frame, ms |\n|---|---|---|---|---|")
             for name, action in _ACTIONS.items():
+                before_s = browser_cpu_s(page)
                 times_ms = np.array(page.evaluate(_FRAME_TIMES, action))
+                cpu_ms = (browser_cpu_s(page) - before_s) * 1000 / len(times_ms)
                 median_ms, p99_ms = np.percentile(times_ms, [50, 99])
-                print(f"| {name} | {1000 / times_ms.mean():.0f} | {median_ms:.0f} | {p99_ms:.0f} |")
+                print(f"| {name} | {1000 / times_ms.mean():.0f} | {median_ms:.0f} | {p99_ms:.0f} | {cpu_ms:.0f} |")
 
 
 if __name__ == "__main__":

@@ -32,15 +32,17 @@ _BREAKDOWN_GAP_S = 120
 def run_demo(seconds: float | None, port: int | None, faults: Faults) -> None:
     with embedded_broker() as broker:
         click.echo(f"Kafka broker  {broker}")
-        config = _configure(broker, _usual_port() if port is None else port)
+        config = _configure(broker, _usual_port() if port is None else port, faults)
         logs.configure(config.log)
         asyncio.run(_run(City.load(config), seconds, replace(faults, breakdown_gap_s=_BREAKDOWN_GAP_S)))
 
 
-def _configure(broker: str, port: int) -> Config:
+def _configure(broker: str, port: int, faults: Faults) -> Config:
     """Whatever the environment says of another broker or host, the demo stays on this machine."""
-    own = {"kafka": KafkaSettings(broker=broker), "http": HttpSettings(port=port)}
-    return load_config(DEMO_CONFIG).model_copy(update=own)
+    config = load_config(DEMO_CONFIG)
+    fleet = tuple(kind.model_copy(update={"reports_state": faults.reports}) for kind in config.vehicles)
+    own = {"kafka": KafkaSettings(broker=broker), "http": HttpSettings(port=port), "vehicles": fleet}
+    return config.model_copy(update=own)
 
 
 def _usual_port() -> int:
