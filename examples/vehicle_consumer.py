@@ -4,8 +4,9 @@ import argparse
 import json
 from typing import Any
 
-from kafka import KafkaConsumer
+from kafka import KafkaConsumer, TopicPartition
 
+TOPIC = "vehicle-commands"
 API_VERSION = (2, 3)  # only the demo's broker needs to be told
 
 
@@ -17,9 +18,11 @@ def describe(step: dict[str, Any]) -> str:
 
 def follow(broker: str, vehicle: str) -> None:
     # No group and no saved offset: the topic is compacted, so reading from its start finds the command in force.
-    consumer = KafkaConsumer(
-        "vehicle-commands", bootstrap_servers=broker, auto_offset_reset="earliest", api_version=API_VERSION
-    )
+    consumer = KafkaConsumer(bootstrap_servers=broker, auto_offset_reset="earliest", api_version=API_VERSION)
+    partitions = consumer.partitions_for_topic(TOPIC)
+    if not partitions:
+        raise SystemExit(f"{broker} has no topic {TOPIC} yet; start the dispatcher first")
+    consumer.assign([TopicPartition(TOPIC, partition) for partition in partitions])
     revision = 0
     for record in consumer:
         if record.key != vehicle.encode() or record.value is None:
