@@ -12,7 +12,7 @@ class Health:
         self._deadlines_s[part] = time.monotonic() + within_s
 
     def suspect(self, part: str, within_s: float) -> None:
-        """The part has failed. It has stalled unless it is forgotten in time, counted from its first failure."""
+        """The part is in trouble. It has stalled unless it is forgotten in time, counted from the first such call."""
         self._deadlines_s.setdefault(part, time.monotonic() + within_s)
 
     def forget(self, part: str) -> None:

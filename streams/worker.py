@@ -114,7 +114,7 @@ class Worker:
         self._intake = Intake(self._city, broker, self._metrics, self._health, self._own)
         self._exits.push_async_callback(self._stop, self._tasks)
         self._spawn(self._retrying.run("the engine", partial(self._engine.run, broker)))
-        self._spawn(self._intake.run())
+        self._spawn(self._retrying.run("the intake", self._intake.run))
         self._spawn(self._watch_broker())
         self._exits.push_async_callback(self._stop_zones)
 

@@ -1,9 +1,14 @@
 """Faust, fitted with our own connection and with offsets that only we commit."""
 
+import asyncio
+import logging
+import time
+from collections.abc import Mapping
 from typing import Any, cast
 
 import faust
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from faust.app.base import BootStrategy
 from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
@@ -12,6 +17,7 @@ from streams.durable.broker import BROKER_ERRORS, Broker, stop_consumer
 
 _EMBEDDED_SESSION_S = 3  # its rebalances always take a second less than this
 _SESSION_S = 6  # the least that Apache Kafka allows by default
+_log = logging.getLogger("streams.worker")  # this module's own logger is Faust's, and is kept quiet
 
 
 class _NoProducer(BootStrategy):
@@ -62,17 +68,41 @@ class App(faust.App):
         return _Transport(self.conf.broker_consumer, self)
 
 
+class _SlowAssignor(RoundRobinPartitionAssignor):  # type: ignore[misc]
+    """The embedded broker turns away a member that asks for its partitions after the leader has handed them in."""
+
+    @classmethod
+    def assign(cls, cluster: Any, members: Mapping[str, Any]) -> Any:
+        time.sleep(0.3 if len(members) > 1 else 0)
+        return super().assign(cluster, members)
+
+
 class _Thread(driver.AIOKafkaConsumerThread):
     app: App
 
     def _create_consumer(self, loop: Any) -> AIOKafkaConsumer:
+        assignor = _SlowAssignor if self.app.broker.is_embedded else RoundRobinPartitionAssignor
         return self.app.broker.consumer(
             group_id=self.app.conf.id,
             session_timeout_ms=round(self.app.conf.broker_session_timeout * 1000),
+            partition_assignment_strategy=[assignor],
             heartbeat_interval_ms=500,
             max_poll_records=2000,
             max_poll_interval_ms=2**31 - 1,  # Faust does not poll while it has no partitions
         )
+
+    async def on_start(self) -> None:
+        await super().on_start()
+        self.add_future(self._clear_group_errors())
+
+    async def _clear_group_errors(self) -> None:
+        """After an error that it does not expect, aiokafka stays out of the group until asked. Faust never asks."""
+        while not self.should_stop:
+            await asyncio.sleep(0.2)
+            try:
+                self._ensure_consumer()._coordinator.check_errors()
+            except BROKER_ERRORS as error:
+                _log.warning("Joining the consumer group again: %s", error)
 
     async def on_thread_stop(self) -> None:
         if self._consumer is not None:

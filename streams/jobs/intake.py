@@ -11,9 +11,9 @@ from contextlib import suppress
 from typing import Any
 
 from aiokafka import ConsumerRecord
+from aiokafka.errors import KafkaError
 from faust.types import TP, StreamT
 
-from dispatcher.errors import InputError
 from dispatcher.online.city import City
 from streams.durable.broker import BROKER_ERRORS, Broker
 from streams.durable.reader import Offsets
@@ -31,6 +31,8 @@ _log = logging.getLogger(__name__)
 
 
 class Intake:
+    _app: App
+
     def __init__(
         self, city: City, broker: Broker, metrics: Metrics, health: Health, on_zones: Callable[[list[str]], None]
     ) -> None:
@@ -38,24 +40,24 @@ class Intake:
         self._city, self._broker, self._metrics, self._health, self._on_zones = city, broker, metrics, health, on_zones
         self._turn = asyncio.Lock()
         self._forwarded: dict[TP, int] = {}
-        self._app = app = App(broker)
-        topics = app.topic(*map(broker.topics.public, INTAKE_TOPICS), broker.topics.seats, acks=False, allow_empty=True)
-        app.agent(topics, name="intake")(self._agent)
+
+    async def run(self) -> None:
+        """Run until cancelled or until Faust crashes, and then leave the group."""
+        self._app = app = App(self._broker)
+        names = [*map(self._broker.topics.public, INTAKE_TOPICS), self._broker.topics.seats]
+        app.agent(app.topic(*names, acks=False, allow_empty=True), name="intake")(self._agent)
         app.timer(1.0, name="sweep")(self._sweep)
         app.on_partitions_revoked.connect(self._on_revoked)
         app.on_partitions_assigned.connect(self._on_assigned)
-
-    async def run(self) -> None:
-        """Run until cancelled, and then leave the group."""
-        self._health.expect("consumer group", _STALLED_S)
+        self._health.suspect("consumer group", _STALLED_S)
         try:
             with self._metrics.watching(self._lag):
-                await self._app.start()
-                await self._app.wait_until_stopped()
-            raise InputError(f"the consumer group {self._app.conf.id} failed: {self._app.crash_reason!r}")
+                await app.start()
+                await app.wait_until_stopped()
+            raise KafkaError(f"Faust has stopped: {app.crash_reason!r}")
         finally:
-            await self._hand_over()
-            await self._app.stop()
+            await self._on_revoked()
+            await app.stop()
 
     async def _agent(self, stream: StreamT[Any]) -> None:
         async for _ in stream:
@@ -96,14 +98,11 @@ class Intake:
                 lag[partition] = max(0, (self._app.consumer.highwater(partition) or 0) - offset)
         return lag
 
-    async def _hand_over(self) -> None:
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._forward_fetched(), _HAND_OVER_S)
-
     async def _on_revoked(self, *_: object, **__: object) -> None:
         self.is_settled.clear()
-        self._health.expect("consumer group", _STALLED_S)
-        await self._hand_over()
+        self._health.suspect("consumer group", _STALLED_S)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._forward_fetched(), _HAND_OVER_S)
         self._forwarded.clear()
 
     async def _on_assigned(self, *_: object, **__: object) -> None:

@@ -86,6 +86,15 @@ def test_the_zone_recovers_when_its_engine_crashes_or_hangs(service):
     worker.wait_ready()
 
 
+def test_a_worker_gets_over_errors_in_the_group_and_a_crash_of_faust(service):
+    service.send(order("patient", "11"))
+    worker = service.start_worker(program=PROGRAM, env={"GROUP_FAULTS": "1"})
+    service.command_for("patient")
+    assert "a fault in perform_group_join" in worker.log
+    assert "a fault in _getmany" in worker.log
+    assert worker.stop() == 0
+
+
 def test_a_worker_without_a_broker_is_unhealthy_until_it_returns(kafka, service):
     worker = service.start_worker().wait_ready()
     service.send(order("sooner", "55"))

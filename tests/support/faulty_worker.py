@@ -2,12 +2,17 @@
 
 A window fails if its zone holds an open request named "raise", "crash" or "hang". With STOP_AT=STEP:SIGNAL:ID, the
 worker sends itself that signal once, at that step of committing the first command that serves that request.
+With GROUP_FAULTS, its first attempt to join the group fails, and so does Faust's first fetch.
 """
 
 import os
 import signal
 import sys
 import time
+
+from aiokafka.consumer.group_coordinator import CoordinatorGroupRebalance
+from aiokafka.errors import KafkaError
+from faust.transport.drivers.aiokafka import Consumer
 
 from dispatcher.online.zone import Zone
 from streams.cli import main
@@ -76,10 +81,23 @@ def _interrupt_commits(target, signal_name, request):
     sys.modules[Journal.__module__].PART_BYTES = 200  # so that there is a moment between two parts of a window
 
 
+def _fail_once(owner, name):
+    method = getattr(owner, name)
+
+    async def failing(*_):
+        setattr(owner, name, method)
+        raise KafkaError(f"a fault in {name}")
+
+    setattr(owner, name, failing)
+
+
 if __name__ == "__mp_main__":  # the engine's process
     _break_windows()
 elif __name__ == "__main__":
     _break_windows()
     if "STOP_AT" in os.environ:
         _interrupt_commits(*os.environ["STOP_AT"].split(":"))
+    if "GROUP_FAULTS" in os.environ:
+        _fail_once(CoordinatorGroupRebalance, "perform_group_join")
+        _fail_once(Consumer, "_getmany")
     main()
