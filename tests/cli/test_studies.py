@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -14,13 +15,15 @@ from dispatcher.cli import commands
 from dispatcher.errors import InputError
 from dispatcher.roads.readers import csv_folder
 from tests.support.fleets import grid, order, seconds, street
+from tests.support.manual import blocks, page
+from tests.support.osm_maps import town
 
 COLUMNS = ["co2_kg", "setup_cost", "driving_h", "longest_route_km", "late_cost", "latest_arrival_h", "vehicles", "plan"]
 QUICK = ("--iterations", "100")
 
 
 @pytest.fixture(autouse=True)
-def town(tmp_path, monkeypatch):
+def folder_with_a_town(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     csv_folder.write(grid(4, Random(0)), Path("map"))
     Path("c.toml").write_text('network = "map"\n[[vehicles]]\nid = "van"\ncount = 2\ndepot = { node = "0" }\n')
@@ -96,3 +99,14 @@ def test_the_audit_confirms_every_row_of_the_small_instance(shared):
         audit = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
         assert audit["unserved"] == 0
         assert [float(row[name]) for name in COLUMNS[:7]] == pytest.approx([audit[n] for n in COLUMNS[:7]], abs=2e-4)
+
+
+@pytest.mark.system
+def test_the_manuals_commands_run():
+    Path("city.osm").write_text(town())
+    run("init", "city.osm")
+    lines = [line for block in blocks(page("docs/paper.md"), "sh") for line in block.splitlines()]
+    assert len(lines) == 5
+    for line in lines:
+        run(*shlex.split(line)[1:], "--iterations", 20, "--draws", 1)
+    assert all(rows_in(folder) for folder in ("front", "cases", "experiments"))
