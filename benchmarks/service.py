@@ -60,9 +60,9 @@ class Manhattan(Service):
         self._producer.produce(self.settings.topic_prefix + topic, value)
         self._producer.poll(0)
 
-    def put_order(self, id_: str, now_s: float, **fields: object) -> None:
+    def put_order(self, id_: str, now_s: float, pickups: float = 0.5, **fields: object) -> None:
         dropoff = {"node": self.rng.choice(self._nodes), "due": now_s + 3 * 3600, "service_s": 60}
-        pickup = {"node": self.rng.choice(self._nodes)} if self.rng.random() < 0.5 else None
+        pickup = {"node": self.rng.choice(self._nodes)} if self.rng.random() < pickups else None
         self.put("delivery-requests", order(id_, "", at=now_s, demand=[2], pickup=pickup, dropoff=dropoff, **fields))
 
     def count_rows(self) -> orjson.Fragment:
@@ -91,17 +91,20 @@ def cpu_s(pid: int) -> float:
 
 
 def latency(folder: Path, broker: str) -> None:
-    """From sending an order to an outside consumer's reading the first command that serves it."""
+    """From sending an order to an outside consumer's reading the first command that serves it.
+
+    Each new order comes with the cancellation of the oldest, so that about 200 stay open.
+    """
     with Manhattan(folder, broker, vans=40, window_s=0.5, budget_s=0.2) as town:
         worker, sent_s, seen_s = town.start_worker().wait_ready(), {}, {}
         for number in range(200):
-            town.put_order(f"r{number}", time.time())
+            town.put_order(f"r{number}", time.time(), pickups=1)
         wait_until(lambda: worker.total("dispatcher_open_requests") == 200, "200 open requests")
 
         def send() -> None:
             for tick in ticks(400, 0.0937):  # out of step with the windows
                 sent_s[f"r{200 + tick}"] = time.time()
-                town.put_order(f"r{200 + tick}", time.time())
+                town.put_order(f"r{200 + tick}", time.time(), pickups=1)
                 town.put("delivery-requests", {"type": "request.cancelled", "id": f"r{tick}", "at": time.time()})
 
         with Follower(town.settings, ["vehicle-commands"]) as follower:
@@ -110,9 +113,12 @@ def latency(folder: Path, broker: str) -> None:
             while (sender.is_alive() or sent_s.keys() - seen_s.keys()) and time.time() < end_s:
                 for record in follower.poll(0.1):
                     for step in orjson.loads(record.value)["steps"]:
-                        seen_s = dict.fromkeys(step.get("requests", ()), time.time()) | seen_s
+                        for id_ in step.get("requests", ()):
+                            seen_s.setdefault(id_, time.time())
         p50, p99, worst = np.percentile([seen_s[id_] - sent_s[id_] for id_ in sent_s], [50, 99, 100])
         print(f"Order to command, {len(sent_s)} orders: median {p50:.2f} s, p99 {p99:.2f} s, worst {worst:.2f} s")
+        metrics, solves = worker.metrics(), 'dispatcher_solve_duration_seconds_%s{stage="total"}'
+        print(f"  mean solve {metrics[solves % 'sum'] / metrics[solves % 'count']:.2f} s")
         print(f"  open requests at the end: {worker.total('dispatcher_open_requests'):.0f}")
 
 

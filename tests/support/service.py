@@ -82,10 +82,13 @@ class Service(ExitStack):
 
     def seen(self, type_, **fields):
         """All messages so far of a type and with these fields."""
-        while records := self._follower.poll(0.01):
-            records = [record for record in records if record.headers]  # others write to route-loads too
-            self.records += records
-            self._messages += [json.loads(record.value) for record in records]
+        consumer, records = self._follower._consumer, self._follower.poll(0)
+        ends = consumer.end_offsets(list(consumer.assignment()))
+        while any(consumer.position(partition) < end for partition, end in ends.items()):
+            records += self._follower.poll(0.1)
+        records = [record for record in records if record.headers]  # others write to route-loads too
+        self.records += records
+        self._messages += [json.loads(record.value) for record in records]
         return [message for message in self._messages if message["type"] == type_ and fields.items() <= message.items()]
 
     def expect(self, type_, where=lambda _: True, **fields):
