@@ -24,7 +24,7 @@ def experiments(source: Path, out: Path, customers: int, draws: int, **solving: 
     roads, on half-full ones, and with Poisson traffic of 10% and 15% on top. The folder must be new or empty.
     It gets the instance, what `dispatcher pareto` writes, and results.md.
     """
-    from dispatcher.cli.starter import _reachable_from_the_middle
+    from dispatcher.cli.starter import reachable_from_the_middle
     from dispatcher.roads.readers import load_network
     from dispatcher.studies.experiments import CASES, results_table, write_instance
     from dispatcher.studies.plots import write_plots
@@ -34,7 +34,7 @@ def experiments(source: Path, out: Path, customers: int, draws: int, **solving: 
     if out.is_dir() and any(out.iterdir()):
         raise InputError(f"{out}: the folder is not empty; choose another with --out")
     network = load_network(source)
-    nodes = _reachable_from_the_middle(network)
+    nodes = reachable_from_the_middle(network)
     config_path, events_path = write_instance(out, network, nodes, customers, solving["seed"] or 0)
     city, events = loaded(configured_for_fronts(config_path, **solving), events_path)
     study = run_study(city, events, CASES, draws=draws, weights=DEFAULT_WEIGHTS, on_progress=ProgressLines().show)

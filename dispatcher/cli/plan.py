@@ -56,4 +56,4 @@ def plan(
         f"CO2 {spread([summary.terms.co2_kg for summary in summaries])} kg, "
         f"driving {spread([summary.terms.driving_h for summary in summaries], 3)} h"
     )
-    print_summary(runs[0], {f"{len(runs)} draws": over_draws} if len(runs) > 1 else None)
+    print_summary(runs[0], results, {f"{len(runs)} draws": over_draws} if len(runs) > 1 else None)

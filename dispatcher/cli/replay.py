@@ -64,4 +64,4 @@ def replay(
         extra["As driven"] = (
             f"{len(fleet.goods.delivered_s)} delivered, {len(late)} late by {sum(late) / 60:.1f} min in all"
         )
-    print_summary(run, extra)
+    print_summary(run, results, extra)

@@ -42,6 +42,10 @@ class Results:
             taken.add(path.resolve())
             path.parent.mkdir(parents=True, exist_ok=True)
 
+    def describe(self) -> dict[str, str]:
+        paths = [printable(str(path)) for path in (self.out, self.html, self.geojson) if path]
+        return {"Written": ", ".join(paths) or "nothing; --out FILE keeps the messages, --html FILE draws them"}
+
     def write(self, city: "City", events: Sequence["Received"], run: "Run") -> None:
         from dispatcher.messages.output_files import write_messages
 
@@ -68,7 +72,7 @@ def _headline(summary: "Summary") -> dict[str, str]:
     }
 
 
-def print_summary(run: "Run", extra: dict[str, str] | None = None) -> None:
+def print_summary(run: "Run", results: Results, extra: dict[str, str] | None = None) -> None:
     summary, terms = run.summary, run.summary.terms
     rows = {
         "Requests": _counts(summary.statuses) or "none",
@@ -84,6 +88,7 @@ def print_summary(run: "Run", extra: dict[str, str] | None = None) -> None:
         "Skipped rows": f"{summary.skipped_rows} of traffic, for unknown edges" if summary.skipped_rows else "",
         "Dead letters": str(summary.dead_letters or ""),
         "Solve time": f"{summary.solve_s:.2f} s",
+        **results.describe(),
     }
     for label, value in rows.items():
         if value:

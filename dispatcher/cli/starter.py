@@ -54,7 +54,7 @@ co2_g_per_km = "truck"  # or "electric_van", or coefficients
 def write_starter(source: Path, config: Path, orders: Path, now_s: float) -> int:
     """Write both files, with a depot in the middle of the map. Return the number of orders."""
     network = load_network(source)
-    depot, *around = _reachable_from_the_middle(network).tolist()
+    depot, *around = reachable_from_the_middle(network).tolist()
     if not around:
         raise InputError(f"{source}: no road of the map leads from one node to another and back")
     config.parent.mkdir(parents=True, exist_ok=True)
@@ -79,7 +79,7 @@ def write_starter(source: Path, config: Path, orders: Path, now_s: float) -> int
     return len(rows)
 
 
-def _reachable_from_the_middle(network: RoadNetwork) -> Ints:
+def reachable_from_the_middle(network: RoadNetwork) -> Ints:
     """Nodes that one lawful round trip can all visit, the most central first."""
     turns = TurnGraph(network, RoadRules().u_turns)
     nodes = np.unique(turns.node_of[turns.strong == np.bincount(turns.strong).argmax()])

@@ -10,6 +10,11 @@ from dispatcher.planning.complete_graph import CompleteGraph
 from dispatcher.planning.routing_problem import DEPOT_VISIT
 from dispatcher.planning.timing import TimedTour
 
+# Left before each deadline, for traffic and for orders to come. The speeds' own slack comes on top.
+_MARGIN_S = 300
+# A vehicle this full has no use for more orders.
+_FULL_SHARE = 0.9
+
 
 @dataclass(frozen=True, slots=True)
 class Hold:
@@ -17,16 +22,6 @@ class Hold:
 
     first_move_s: float = -inf
     first_load_s: float = -inf
-
-
-@dataclass(frozen=True)
-class HoldingRules:
-    margin_s: float = 300  # left before each deadline, for traffic and for orders to come
-    margin_share: float = 0.15  # and this share of the time until the stop
-    full_share: float = 0.9  # a vehicle this full has no use for more orders
-
-
-RULES = HoldingRules()
 
 
 def hold(graph: CompleteGraph, timed: TimedTour, planning: Planning, latest_arrival_s: float) -> Hold:
@@ -49,14 +44,14 @@ def hold(graph: CompleteGraph, timed: TimedTour, planning: Planning, latest_arri
 
 def _is_full(graph: CompleteGraph, timed: TimedTour) -> bool:
     load = graph.problem.orders.demand[timed.visits[0].loads].sum(axis=0)
-    return bool((load > RULES.full_share * graph.problem.vehicles.capacity[timed.tour.vehicle]).any())
+    return bool((load > _FULL_SHARE * graph.problem.vehicles.capacity[timed.tour.vehicle]).any())
 
 
 def _slack_s(timed: TimedTour, latest_arrival_s: float) -> float:
     """How much later the tour can begin with no stop nearer to its deadline than the margin."""
     route, start_s = timed.route, timed.speeds.start_s
     busy_s = np.cumsum(timed.per_leg(route.length_m / timed.speeds.speeds_mps) + route.service_s) - route.service_s
-    deadline_s = np.minimum(route.due_s, route.latest_s) - RULES.margin_s - RULES.margin_share * busy_s
+    deadline_s = np.minimum(route.due_s, route.latest_s) - _MARGIN_S
     deadline_s[route.is_dropoff] = np.minimum(deadline_s[route.is_dropoff], latest_arrival_s)
     # A stop that the tour waits for anyway is not made later by a hold that only shortens the wait.
     return float((np.maximum(deadline_s, np.minimum(start_s, route.earliest_s)) - busy_s).min() - route.start_s)

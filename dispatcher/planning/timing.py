@@ -21,6 +21,8 @@ _ROUNDING_MARGIN_S = 0.1
 # The search adds up legs in single precision.
 _TOLERANCE_S = 0.05
 _TOLERANCE_M = 0.5
+# While orders keep coming, this share of an order's time is kept for them and not spent on slow driving.
+_SLACK_SHARE = 0.1
 # What a second is worth before a hard deadline that is being missed.
 MAX_URGENCY_PER_S = 1e3
 
@@ -59,6 +61,7 @@ class Timer:
         columns = (stops.service_s, stops.earliest_s, stops.due_s, stops.latest_s, stops.late_per_s)
         # DEPOT_VISIT is -1, so it picks the blank last column.
         self._stop_table = np.column_stack((np.vstack(columns), (0.0, -inf, inf, inf, 0.0)))
+        self._aim_s = np.append(_with_slack_s(graph) if graph.task.orders_per_s else stops.due_s, inf)
         orders = graph.problem.orders
         self._is_from_depot = ((orders.pickup == NONE) & (orders.carrier == NONE)).tolist()
         self._is_aboard = np.append(orders.carrier[stops.order] != NONE, False)
@@ -91,6 +94,7 @@ class Timer:
         if tour.stops:
             latest_s[-1] = vehicles.end_by_s[vehicle]
         latest_s[:] = np.maximum(earliest_s, latest_s - _ROUNDING_MARGIN_S)
+        due_s[:] = self._aim_s[stops]
         if vehicles.break_s[vehicle]:
             to_working = np.vectorize(working_time_s, otypes=[float])
             table[1:4] = to_working(table[1:4], vehicles.break_at_s[vehicle], vehicles.break_s[vehicle])
@@ -169,3 +173,12 @@ class Timer:
         return first.sum() <= max(0.0, vehicles.range_left_m[vehicle]) + _TOLERANCE_M and all(
             trip.sum() <= vehicles.range_m[vehicle] + _TOLERANCE_M for trip in others
         )
+
+
+def _with_slack_s(graph: CompleteGraph) -> Floats:
+    """When each stop should be reached. It counts from when the order was made, so it is the same in every window."""
+    stops = graph.problem.stops
+    made_s = np.array([order.made_s for order in graph.orders])[stops.order] - graph.task.now_s
+    deadline_s = np.minimum(stops.due_s, stops.latest_s)
+    aim_s = (1 - _SLACK_SHARE) * deadline_s + _SLACK_SHARE * made_s
+    return np.minimum(deadline_s, np.maximum(aim_s, stops.earliest_s))

@@ -127,3 +127,11 @@ def test_no_van_is_held_when_deadlines_leave_no_room():
 def test_a_fleet_that_does_not_fit_the_map_is_refused(vehicle, words):
     with pytest.raises(InputError, match=words):
         city_of(street(), vehicle)
+
+
+@pytest.mark.parametrize(("earlier_orders", "eta_s"), [(0, 500), (4, 450)])
+def test_slow_driving_leaves_slack_while_orders_keep_coming(earlier_orders, eta_s):
+    live = Live(city_of(street(max_kmh=100), {"co2_g_per_km": "electric_van"}, prices={"driving_per_hour": 0}))
+    for n in range(earlier_orders):
+        live.at(10 * n - 40, order(f"r{n}", 0, 10 * n - 40, due=0))
+    assert seconds(live.at(0, order("a", 5, due=500)).statuses("a")[0]["eta"]) == pytest.approx(eta_s, abs=0.1)
