@@ -1,6 +1,6 @@
 """Mean gaps to the best known solutions, on one core.
 
-    python -m benchmarks.routing [--log FILE] [INSTANCE ...]
+    python -m benchmarks.routing [--log FILE] [--budgets 0.1,1,10,vroom] [INSTANCE ...]
 
 Without arguments, it takes the instances in `$DISPATCHER_DATA/data/benchmarks`. Each needs its best known solution
 beside it, as `.sol`. Runs are added to the log, and the tables cover all that it holds, so the work can be split.
@@ -8,7 +8,6 @@ beside it, as `.sol`. Runs are added to the log, and the tables cover all that i
 
 import argparse
 import json
-import os
 import re
 from collections.abc import Iterator
 from math import inf
@@ -16,6 +15,7 @@ from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
 
+from benchmarks.data import data_folder
 from benchmarks.routing import solvers
 from benchmarks.routing.pricing import best_known, price
 from dispatcher.planning.instances import Instance, read_instance
@@ -90,7 +90,7 @@ def main() -> None:
     parser.add_argument("--log", type=Path)
     parser.add_argument("--budgets", type=lambda text: text.split(","), default=[*map(str, BUDGETS_S), "vroom"])
     arguments = parser.parse_args()
-    paths = arguments.instances or sorted(Path(os.environ["DISPATCHER_DATA"], "data", "benchmarks").iterdir())
+    paths = arguments.instances or sorted((data_folder() / "data" / "benchmarks").iterdir())
     log = arguments.log
     results = [Result(*json.loads(line)) for line in log.read_text().splitlines()] if log and log.exists() else []
     warm_up()

@@ -13,7 +13,7 @@ NONE = -1
 DEPOT_VISIT = -1
 
 # For each vehicle, its stops in order, without its start and its end. Goods that wait at the depot are loaded at the
-# last DEPOT_VISIT before their dropoff, so a vehicle that stands at its depot begins with one too.
+# last DEPOT_VISIT before their dropoff, so a vehicle that stands at its depot begins with one too. Two never adjoin.
 Routes = list[list[int]]
 
 

@@ -115,10 +115,19 @@ def place_single(state: State, order: int, vehicle: int, best: Insertion) -> Ins
 
 @inlined
 def place_pair(state: State, order: int, vehicle: int, best: Insertion) -> Insertion:
-    route, record = state.routes[vehicle], state.orders[order]
-    stop, dropoff, fixed = state.nodes[record.pickup], state.nodes[record.dropoff], fixed_cost(state, order, vehicle)
-    has_detours = False
-    index = route.start
+    """A route that ends late is cheapest near its end, so that comes first and rules out most of the rest."""
+    route = state.routes[vehicle]
+    last = state.nodes[route.end].previous
+    for attempt in range(0 if state.nodes[last].linear_for_s else 1, 2):
+        best = _place_pair_from(state, order, route.start if attempt else last, best)
+    return best
+
+
+@inlined
+def _place_pair_from(state: State, order: int, index: int, best: Insertion) -> Insertion:
+    vehicle, record = state.nodes[index].vehicle, state.orders[order]
+    route, stop, dropoff = state.routes[vehicle], state.nodes[record.pickup], state.nodes[record.dropoff]
+    fixed, has_detours = fixed_cost(state, order, vehicle), False
     while index != route.end and not is_too_late(route, stop, state.nodes[index].leave_s, best.cost):
         gap = state.nodes[index]
         after = state.nodes[gap.next]
@@ -147,7 +156,8 @@ def _note_detours(state: State, route: Record, stop: Record, first_gap: int) -> 
             cost = leg(state.leg_cost, route, gap.place, stop.place) + leg(
                 state.leg_cost, route, stop.place, after.place
             )
-            least = min(least, cost - gap.leg_cost + lateness_cost(route, stop, gap.leave_s))
+            late = lateness_cost(route, stop, gap.leave_s) + least_delay_cost(after, gap.leave_s + stop.service_s)
+            least = min(least, cost - gap.leg_cost + late)
         gap.least_detour, after = least, gap
     return True
 
@@ -211,6 +221,8 @@ def _price(state: State, route: Record, stop: Record, gap: Record, approach: _Ap
 def _added_lateness(nodes: Records, route: Record, node: Record, arrive_s: float, bound: float) -> float:
     cost = 0.0
     while max(arrive_s, node.arrive_s) > node.on_time_by_s and cost < bound:
+        if 0 < arrive_s - node.arrive_s < node.linear_for_s:
+            return cost + node.delay_per_s * (arrive_s - node.arrive_s)
         opens_s = opening_s(route, node)
         start_s, was_s = max(arrive_s, opens_s), max(node.arrive_s, opens_s)
         if start_s == was_s:
@@ -223,9 +235,13 @@ def _added_lateness(nodes: Records, route: Record, node: Record, arrive_s: float
 
 @inlined
 def _better(state: State, order: int, found: Insertion, best: Insertion, starts_loading: bool) -> Insertion:
-    """The notes take each visit's length as given. Where the insertion may change one, they are only a guide."""
+    """The notes are only a guide where a visit may come to load or recharge, or two detours share one range."""
     if uniform(state.tally) < state.tally.blink_rate:
         return best
-    if starts_loading or state.routes[state.nodes[found.first_gap].vehicle].range_m < np.inf:
+    gap = state.nodes[found.first_gap]
+    is_range_in_doubt = state.routes[gap.vehicle].range_m < np.inf and (
+        gap.leg_m == 0 or state.orders[order].pickup != NONE
+    )
+    if starts_loading or is_range_in_doubt:
         found = Insertion(rehearse(state, order, found), found.first_gap, found.second_gap, found.visits)
     return found if found.cost < best.cost else best

@@ -38,7 +38,7 @@ class Run:
         self.tally, orders = self.state.tally, self.state.orders
         self.retry_s = 0.0  # how long it last took to try the orders that stayed out
         # Few orders can be arranged in few ways, and more iterations than this find nothing new.
-        self.most_iterations = 30 + 6 * len(orders) ** 3
+        self.most_iterations = 100 + 6 * len(orders) ** 3
         self._turns = np.lexsort((-orders["remoteness"], -orders["rank"])).astype(np.int32)
         self._iteration_s = ITERATION_S
 
@@ -113,7 +113,7 @@ class Run:
             if budget.iterations is None:
                 slice_s = min(max(budget.remaining_s / 4, 3e-4), max(budget.seconds / 20, 3e-3))
                 left = int(min(left, budget.remaining_s / self._iteration_s + 1))
-                steps = int(min(steps, slice_s / self._iteration_s + 1, 40 + 4 * done))
+                steps = int(min(steps, slice_s / self._iteration_s + 1, 4 + 6 * done))
             steps = min(steps, left)
             yield steps, progress, progress + (1 - progress) * steps / left
             done += steps

@@ -18,7 +18,8 @@ def schedule(state: State, vehicle: int) -> bool:
     route.fault = NONE
     _walk_back(state.nodes, route)
     _weigh(state.nodes, route, state.demand, state.room)
-    _walk_on(state.nodes, route, state.tally.move_cost)
+    if _walk_on(state.nodes, route, state.tally.move_cost):
+        _sum_delay_prices(state.nodes, route)
     route.growth_cost = 0.0
     if state.tally.crowding and route.stops:
         # Concave in the number of stops, so that the smaller a route is, the more it saves by losing one.
@@ -54,7 +55,7 @@ def _walk_back(nodes: Records, route: Record) -> None:
         to_last_s = max(to_last_s + onward_s, 0.0 if PICKUP < node.kind < VISIT else -np.inf)
         last_ready_s = max(last_ready_s, opens_s + to_last_s)
         node.lawful_by_s, node.on_time_by_s, node.range_needed_m = lawful_by_s, on_time_by_s, range_needed_m
-        node.to_last_s, node.last_ready_s = to_last_s, last_ready_s
+        node.to_last_s, node.last_ready_s, node.linear_for_s = to_last_s, last_ready_s, 0.0
         index = node.previous
     route.stops, route.visits = stops, visits
     route.fault = after.previous if visits > route.max_depot_visits else unloaded
@@ -93,10 +94,11 @@ def _weigh(nodes: Records, route: Record, demand: Floats, room: Floats) -> None:
 
 
 @routine
-def _walk_on(nodes: Records, route: Record, move_cost: float) -> None:
+def _walk_on(nodes: Records, route: Record, move_cost: float) -> bool:
+    """Says whether any stop is late."""
     node = nodes[route.start]
     time_s, range_left_m, length_m = route.start_s, route.range_left_m, route.driven_m
-    cost, driving_cost, fault = 0.0, 0.0, NONE
+    cost, driving_cost, fault, is_late = 0.0, 0.0, NONE, False
     while node.kind != END:
         node.leave_s, node.range_left_m = time_s, range_left_m
         driving_cost += node.leg_cost
@@ -111,6 +113,7 @@ def _walk_on(nodes: Records, route: Record, move_cost: float) -> None:
         if (is_broken or not driving_cost < np.inf) and fault == NONE:
             fault = index
         cost += lateness_cost(route, node, time_s) + move_cost * is_moved(node, node.vehicle)
+        is_late |= real_s(route, time_s) > node.due_s
         time_s += node.service_s
         range_left_m = route.range_m if node.kind == VISIT else range_left_m
     first = nodes[nodes[route.start].next]
@@ -119,6 +122,27 @@ def _walk_on(nodes: Records, route: Record, move_cost: float) -> None:
     route.driving_cost, route.length_m = driving_cost, length_m
     if fault != NONE and route.stops + route.visits:
         route.fault = fault
+    return is_late
+
+
+@routine
+def _sum_delay_prices(nodes: Records, route: Record) -> None:
+    """A delay is paid for at every late stop up to the next wait. Knowing that saves walking along them."""
+    per_s, linear_for_s = 0.0, np.inf
+    node = nodes[nodes[route.end].previous]
+    while node.kind != START:
+        wait_s, slack_s = opening_s(route, node) - node.arrive_s, node.due_s - real_s(route, node.arrive_s)
+        if wait_s > 0:
+            per_s, linear_for_s = 0.0, wait_s
+        elif slack_s > 0:
+            linear_for_s = min(linear_for_s, slack_s)
+        else:
+            per_s += node.late_per_s
+        if node.arrive_s < route.break_at_s:
+            linear_for_s = min(linear_for_s, route.break_at_s - node.arrive_s)
+        if per_s:
+            node.delay_per_s, node.linear_for_s = per_s, linear_for_s
+        node = nodes[node.previous]
 
 
 @routine

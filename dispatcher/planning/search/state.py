@@ -30,6 +30,7 @@ NODE = _record(
     (np.float64, "lawful_by_s"),  # a later arrival breaks a rule, here or further on
     (np.float64, "on_time_by_s"),  # a later arrival adds lateness, here or further on
     (np.float64, "delay_per_s"),  # the least that it adds
+    (np.float64, "linear_for_s"),  # a delay up to this long adds exactly that
     (np.float64, "least_detour"),  # scratch: for the dropoff in hand, in the gap after this node or any later one
     (np.float64, "service_s earliest_s due_s latest_s late_per_s"),
     (np.float64, "to_last_s last_ready_s"),  # the last dropoff starts at max(arrival + to_last_s, last_ready_s)

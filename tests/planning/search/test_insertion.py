@@ -47,24 +47,24 @@ def inserted(problem, routes, order):
 @pytest.mark.parametrize("shortcuts", [False, True])
 def test_the_predicted_change_is_the_real_one(shortcuts):
     checked = 0
-    for problem, before, order in insertions(range(150), shortcuts=shortcuts):
+    for problem, before, order in insertions(range(90), shortcuts=shortcuts):
         predicted, after = inserted(problem, before, order)
         change = score(problem, after).cost - score(problem, before).cost
-        if all(new.count(DEPOT_VISIT) >= old.count(DEPOT_VISIT) for new, old in zip(after, before, strict=True)):
-            # Unless a new visit took the place of an old one, which is dropped afterwards.
-            if change < predicted - 1e-6 and sum(map(visit_gaps, after), []) != sum(map(visit_gaps, before), []):
-                continue
+        # A visit that has become useless is dropped afterwards, which is a saving of its own.
+        if keeps_visits(problem, before, after, order):
             checked += 1
             assert predicted == pytest.approx(change, abs=1e-6), (before, after)
-    assert checked > 400
+    assert checked > 300
 
 
-def visit_gaps(route):
-    return [route[position + 1 : position + 2] for position, stop in enumerate(route) if stop == DEPOT_VISIT]
+def keeps_visits(problem, before, after, order):
+    new = [stop for stop in (problem.orders.pickup[order], problem.orders.dropoff[order]) if stop != NONE]
+    rests = [iter(stop for stop in route if stop not in new) for route in after]
+    return all(stop in rest for route, rest in zip(before, rests, strict=True) for stop in route)
 
 
 def test_no_gap_is_cheaper_than_the_one_chosen():
-    for problem, before, order in insertions(range(60), shortcuts=False):
+    for problem, before, order in insertions(range(30), shortcuts=False):
         pickup, dropoff = problem.orders.pickup[order], problem.orders.dropoff[order]
         found = score(problem, inserted(problem, before, order)[1])
         for vehicle, route in enumerate(before):

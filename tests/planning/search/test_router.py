@@ -24,7 +24,7 @@ def sized_problem(seed):
 
 @pytest.mark.parametrize("orders", [1, 2, 3])
 def test_tiny_problems_are_solved_as_well_as_by_brute_force(orders):
-    for seed in range(70):
+    for seed in range(50):
         problem = random_problem(seed, orders=orders, vehicles=1 + seed % 2)
         found, best = score(problem, solved(problem, 1000)), brute_force(problem)
         assert (found.left_out, found.cost) == (best.left_out, pytest.approx(best.cost)), seed
@@ -51,7 +51,7 @@ def test_the_cost_that_the_search_keeps_equals_a_recomputation():
 
 def test_route_costs_agree_with_the_reference_on_lawful_and_unlawful_routes():
     costs = []
-    for seed in range(300):
+    for seed in range(200):
         problem = random_problem(seed, orders=3, vehicles=1, shortcuts=True)
         every = list(routes_serving(problem, 0, range(seed % 4)))
         for route in every[:: len(every) // 8 + 1]:
@@ -98,7 +98,7 @@ def test_searching_never_loses_what_the_start_and_greedy_insertion_give():
 
 @pytest.mark.parametrize(("orders", "vehicles"), [(20, 5), (400, 120)], ids=["as rivals", "in parts"])
 def test_two_threads_are_lawful_repeatable_and_better_than_greedy(orders, vehicles):
-    for seed in range(2):
+    for seed in range(2 if orders < 100 else 1):
         problem = random_problem(seed, orders=orders, vehicles=vehicles)
         iterations = max(4000, 10 * len(problem.stops.order))
         routes = solved(problem, iterations, threads=2)

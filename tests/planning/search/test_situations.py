@@ -109,3 +109,10 @@ def test_loads_are_packed_into_the_fewest_vehicles():
 def test_an_order_moves_only_if_that_saves_more_than_the_move_costs(move_cost, vehicle):
     problem = road([10], fleet=2, setup_cost=[10, 0], promised_to=0)._replace(move_cost=move_cost)
     assert solved(problem, [[VISIT, 0], []])[vehicle] == [VISIT, 0]
+
+
+def test_one_van_with_far_too_much_to_do_serves_it_all():
+    problem = road(range(1, 501), demand=1, capacity=20, service_s=100, due_s=0, late_per_s=1)
+    routes = solved(problem, iterations=20)
+    assert served(routes) == list(range(500))
+    assert route_costs(problem, routes)[0] < inf
