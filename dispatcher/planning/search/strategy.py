@@ -20,18 +20,13 @@ Result = TypeVar("Result")
 _HANDFUL = 8  # orders, which the moves alone arrange well
 _FLEET_ITERATIONS_PER_ORDER = 20  # with fewer, closing routes is not worth its share of the budget
 _THREAD_ITERATIONS = 3500  # with fewer, a second thread is not worth starting
-_ROUTES_PER_PART = 6
-_STOPS_PER_PART = 200
 _MOST_PARTS_TO_JOIN = 4  # with more, the last stretch on the whole would go to finding its neighbours
 
 
 def improve(run: Run, first: Solution, budget: Budget, threads: int, seed: int) -> list[Solution]:
     """The run has `first` loaded. The solutions are lawful, but may leave out orders that could be added."""
     stops, iterations = int(run.tally["stops"]), run.expected_iterations(budget)
-    most_parts = min(int(run.tally["busy"]) // _ROUTES_PER_PART, stops // _STOPS_PER_PART)
-    parts = min(most_parts, threads * ceil(stops // run.tuning.part_stops / threads))
-    if iterations >= run.tuning.part_iterations_per_stop * stops:
-        parts = min(most_parts, max(parts, threads))
+    parts = _count_parts(run, iterations, threads)
     if parts > 1:
         return _in_stages(run, first, budget, partial(_cool_in_parts, parts=parts, threads=threads, seed=seed))
     if not run.state.neighbours.size and iterations < stops**2 / 4000 and budget.iterations is None:
@@ -46,6 +41,14 @@ def improve(run: Run, first: Solution, budget: Budget, threads: int, seed: int) 
         return _in_stages(own, first, budget, _cool_whole)
 
     return [each for found in _together(run, threads, rival, range(threads)) for each in found]
+
+
+def _count_parts(run: Run, iterations: int, threads: int) -> int:
+    stops, tuning = int(run.tally["stops"]), run.tuning
+    parts = stops // tuning.part_stops
+    if parts > 1 or iterations >= tuning.part_iterations_per_stop * stops:
+        parts = threads * ceil(max(parts, 1) / threads)
+    return min(parts, int(run.tally["busy"]) // tuning.least_part_routes, stops // tuning.least_part_stops)
 
 
 def _in_stages(

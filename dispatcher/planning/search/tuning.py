@@ -41,7 +41,9 @@ class Tuning(NamedTuple):
 
     # Large problems.
     part_stops: int = 800
-    part_iterations_per_stop: int = 10  # between one division and the next
+    least_part_stops: int = 200
+    least_part_routes: int = 20  # fewer lose more by being cut off than a second thread gains
+    part_iterations_per_stop: int = 5  # between one division and the next
 
 
 DEFAULT_TUNING = Tuning()

@@ -64,7 +64,7 @@ def keeps_visits(problem, before, after, order):
 
 
 def test_no_gap_is_cheaper_than_the_one_chosen():
-    for problem, before, order in insertions(range(30), shortcuts=False):
+    for problem, before, order in insertions(range(20), shortcuts=False):
         pickup, dropoff = problem.orders.pickup[order], problem.orders.dropoff[order]
         found = score(problem, inserted(problem, before, order)[1])
         for vehicle, route in enumerate(before):

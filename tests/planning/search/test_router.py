@@ -12,10 +12,12 @@ from dispatcher.planning.search.run import Run
 from dispatcher.planning.search.tuning import DEFAULT_TUNING
 from tests.support.routing import brute_force, drive, random_problem, random_routes, routes_serving, score
 
+SMALL_PARTS = DEFAULT_TUNING._replace(part_stops=10, least_part_stops=5, least_part_routes=1)
 
-def solved(problem, iterations, *, start=None, threads=1, seed=0):
+
+def solved(problem, iterations, *, start=None, seed=0):
     start = start or [[] for _ in problem.vehicles.profile]
-    return Search(threads).route(problem, start, Budget(iterations=iterations), seed)
+    return Search().route(problem, start, Budget(iterations=iterations), seed)
 
 
 def sized_problem(seed):
@@ -96,21 +98,22 @@ def test_searching_never_loses_what_the_start_and_greedy_insertion_give():
         assert searched <= (greedy.left_out, greedy.cost + 1e-6), seed
 
 
-@pytest.mark.parametrize(("orders", "vehicles"), [(20, 5), (400, 120)], ids=["as rivals", "in parts"])
-def test_two_threads_are_lawful_repeatable_and_better_than_greedy(orders, vehicles):
-    for seed in range(2 if orders < 100 else 1):
-        problem = random_problem(seed, orders=orders, vehicles=vehicles)
-        iterations = max(4000, 10 * len(problem.stops.order))
-        routes = solved(problem, iterations, threads=2)
-        assert routes == solved(problem, iterations, threads=2)
+@pytest.mark.parametrize(
+    ("tuning", "iterations", "seeds"), [(DEFAULT_TUNING, 3500, 2), (SMALL_PARTS, 1000, 6)], ids=["rivals", "parts"]
+)
+def test_two_threads_are_lawful_repeatable_and_better_than_greedy(tuning, iterations, seeds):
+    for seed in range(seeds):
+        problem = random_problem(seed, orders=30, vehicles=12)
+        routes, again = (Search(2, tuning).route(problem, [], Budget(iterations=iterations), 0) for _ in range(2))
+        assert routes == again
         assert score(problem, routes).cost < inf
         assert score(problem, routes) < score(problem, solved(problem, 0))
 
 
-@pytest.mark.parametrize("seconds", [0, 0.02])
-def test_a_time_budget_gives_lawful_routes(seconds):
+@pytest.mark.parametrize(("seconds", "tuning"), [(0, DEFAULT_TUNING), (0.02, DEFAULT_TUNING), (0.05, SMALL_PARTS)])
+def test_a_time_budget_gives_lawful_routes(seconds, tuning):
     problem = random_problem(3, orders=100, vehicles=30)
-    found = score(problem, Search(threads=2).route(problem, [[]] * 30, Budget(seconds), 0))
+    found = score(problem, Search(2, tuning).route(problem, [[]] * 30, Budget(seconds), 0))
     assert found.cost < inf
     assert found <= score(problem, solved(problem, 0))
 
