@@ -89,17 +89,10 @@ class Ledger:
         self._untold.pop(request.id, None)
         if not request.digest:
             return
-        status, told = self._describe(request, now_s), request.told
-        is_same = told is not None and all(
-            status.get(key) == told.get(key)
-            for key in ("status", "vehicle", "reason")
-            if key != "reason" or not _is_declined(told)
-        )
-        if is_same and (
-            "eta" not in status or abs((request.eta_s or 0) - (request.told_eta_s or 0)) < _ETA_TOLERANCE_S
-        ):
-            return
-        self._send(request, status)
+        status = self._describe(request, now_s)
+        has_moved = "eta" in status and abs((request.eta_s or 0) - (request.told_eta_s or 0)) >= _ETA_TOLERANCE_S
+        if has_moved or request.told is None or _gist(status) != _gist(request.told):
+            self._send(request, status)
 
     def decline_cancellation(self, request: Request, now_s: float) -> None:
         self._untold.pop(request.id, None)
@@ -149,5 +142,7 @@ class Ledger:
             self.changed.add(id_)
 
 
-def _is_declined(status: RequestStatus) -> bool:
-    return status.get("reason") == "too_late_to_cancel"
+def _gist(status: RequestStatus) -> tuple[str, str | None, str | None]:
+    """A declined cancellation is said once, and needs no taking back."""
+    reason = status.get("reason")
+    return status["status"], status.get("vehicle"), None if reason == "too_late_to_cancel" else reason

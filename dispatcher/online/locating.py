@@ -65,12 +65,7 @@ def _moments(vehicle: Vehicle, seen: Sighting, snapper: Snapper) -> Iterator[Mom
             yield Moment(min(max(seen.at_s, free_s), step.start_s if step else inf), index, is_in_step=False)
         if isinstance(step, Halt):
             before, aboard = aboard, aboard_after(aboard, step)
-            is_over = _goods_fit(seen, aboard, aboard) and (seen.aboard is not None or seen.gone >= {*step.requests})
-            if (
-                is_here
-                and _goods_fit(seen, before, aboard)
-                and not (is_over and step.requests and not step.start_s <= seen.at_s <= step.end_s)
-            ):
+            if is_here and _may_be_under_way(step, seen, before, aboard):
                 yield Moment(min(max(seen.at_s, step.start_s), step.end_s), index, is_in_step=True)
         elif step is not None:
             if _goods_fit(seen, aboard, aboard):
@@ -79,6 +74,13 @@ def _moments(vehicle: Vehicle, seen: Sighting, snapper: Snapper) -> Iterator[Mom
                 )
             node = int(vehicle.network.head[step.edges[-1]])
         free_s = step.end_s if step else inf
+
+
+def _may_be_under_way(halt: Halt, seen: Sighting, before: tuple[str, ...], after: tuple[str, ...]) -> bool:
+    """Outside its planned time, not if the report shows its goods to have changed hands already."""
+    has_word = seen.aboard is not None or seen.gone.issuperset(halt.requests)
+    is_over = bool(halt.requests) and has_word and _goods_fit(seen, after, after)
+    return _goods_fit(seen, before, after) and (halt.start_s <= seen.at_s <= halt.end_s or not is_over)
 
 
 def _goods_fit(seen: Sighting, before: tuple[str, ...], after: tuple[str, ...]) -> bool:

@@ -1,7 +1,7 @@
 """What a run comes to."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dispatcher.messages.config import Prices
 from dispatcher.online.state import ZoneState
@@ -37,9 +37,7 @@ class Tally:
     skipped_rows: int = 0
     overloads: int = 0
     solve_s: float = 0.0
-
-    def __post_init__(self) -> None:
-        self._reason_of: dict[str, str] = {}
+    _reason_of: dict[str, str] = field(default_factory=dict)  # by request
 
     def add(self, windows: list[Window]) -> None:
         self.overloads = max(self.overloads, sum(window.report.overloads for window in windows))

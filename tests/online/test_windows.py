@@ -196,3 +196,8 @@ def test_two_components_settle_on_different_roads():
     assert all(seconds(live.commands()[-1]["issued_at"]) < 400 for live in lives)
     first_ways = [[path(live.commands(f"van-{n + 1}")[-1])[4] for n in range(8)] for live in lives]
     assert 0 < np.isin(first_ways, "2").sum() < 16
+
+
+def test_a_declined_cancellation_does_not_hide_a_later_reason():
+    said = replay(city_of(street()), order("a", 4), cancel("a", 20), on_edges("road.closed", 50, (2, 3)))
+    assert [status.get("reason") for status in said.statuses("a")][-2:] == ["too_late_to_cancel", "unreachable"]
