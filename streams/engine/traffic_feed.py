@@ -44,7 +44,9 @@ class TrafficFeed:
 
     async def apply(self) -> None:
         """Give the engine what has been read. A caller that is cancelled does not make the engine miss any of it."""
-        await asyncio.shield(self._apply())
+        applying = asyncio.create_task(self._apply())
+        applying.add_done_callback(lambda task: task.cancelled() or task.exception())  # its caller may have gone
+        await asyncio.shield(applying)
 
     async def _apply(self) -> None:
         now_s, records, offsets = self._clock.now_s(), self._reader.take(), self._reader.taken
