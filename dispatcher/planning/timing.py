@@ -181,4 +181,5 @@ def _with_slack_s(graph: CompleteGraph) -> Floats:
     made_s = np.array([order.made_s for order in graph.orders])[stops.order] - graph.task.now_s
     deadline_s = np.minimum(stops.due_s, stops.latest_s)
     aim_s = (1 - _SLACK_SHARE) * deadline_s + _SLACK_SHARE * made_s
-    return np.minimum(deadline_s, np.maximum(aim_s, stops.earliest_s))
+    reach_s: Floats = np.minimum(deadline_s, np.maximum(aim_s, stops.earliest_s))
+    return reach_s
