@@ -15,7 +15,7 @@ from streams.commands.settings import broker_option, set_up
 @click.option("--host", metavar="ADDRESS", help="The address to serve HTTP on; 127.0.0.1 unless configured.")
 @solving_options
 def serve(config_path: Path, broker: str | None, port: int | None, host: str | None, **solving: object) -> None:
-    """Run one worker: orders and traffic in over Kafka, commands out.
+    """Run one worker: orders in over Kafka, commands out.
 
     Workers with the same configuration share its zones. Each serves the live map at /, and /metrics, /healthz and
     /readyz. SIGTERM or Ctrl-C hands the zones over and ends it.
