@@ -16,7 +16,7 @@ test-kafka: .venv/.ipopt,dev compiled
 
 # Needs Chromium, Prometheus, npm and git.
 test-system: .venv/.ipopt,dev,sumo compiled
-	$(BIN)/pytest -m system $(ARGS)
+	$(BIN)/pytest -m system -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/.ipopt,dev
 	$(BIN)/ruff check .

@@ -1,13 +1,16 @@
 """Blocking clients on kafka-python: to create topics, to publish inputs, and to follow topics."""
 
+import asyncio
 import logging
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
-from logging.handlers import BufferingHandler
 from typing import Any, Self
 
+import aiokafka.errors
 import orjson
+from aiokafka.conn import collect_hosts, create_conn
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.consumer.fetcher import ConsumerRecord
 from kafka.errors import InvalidReplicationFactorError, KafkaError, TopicAlreadyExistsError, for_code
@@ -19,6 +22,7 @@ from streams.security import connection_options
 from streams.topics import PUBLIC_TOPICS, TOPIC_OF, TopicPlan, full_name, public_plans
 
 CONNECT_TIMEOUT_MS = 10_000
+_DIAGNOSIS_TIMEOUT_MS = 3000
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +36,7 @@ class Cluster:
 def create_topics(settings: KafkaSettings, plans: Mapping[str, TopicPlan]) -> Cluster:
     """Create the topics that are missing. Where the broker will not, it is left to create them on first use."""
     try:
-        with _complaints() as complaints, closing(KafkaAdminClient(**_options(settings))) as admin:
+        with closing(KafkaAdminClient(**_options(settings))) as admin:
             about = admin.describe_cluster()
             cluster = Cluster(str(about["cluster_id"]).startswith("mockCluster"), frozenset(admin.list_topics()))
             missing = {topic: plan for topic, plan in plans.items() if topic not in cluster.topics_before}
@@ -40,24 +44,21 @@ def create_topics(settings: KafkaSettings, plans: Mapping[str, TopicPlan]) -> Cl
                 _ask_to_create(admin, missing, settings.replication or min(3, len(about["brokers"])))
             return cluster
     except (KafkaError, OSError) as error:
-        cause = complaints[0].getMessage().rpartition(" failed: ")[2].partition(" (backoff")[0] if complaints else error
+        with ThreadPoolExecutor(1) as thread:  # the caller's may already run an event loop
+            cause = thread.submit(asyncio.run, _try_to_connect(settings)).result() or error
         hint = "is it running, and do the TLS and SASL settings under [kafka] match it?"
         raise InputError(f"cannot connect to the broker at {settings.broker} ({cause}); {hint}") from None
 
 
-@contextmanager
-def _complaints() -> Iterator[list[logging.LogRecord]]:
-    """kafka-python raises only a time-out. What kept it out, such as a wrong password, goes to its log."""
-    handler, its_log = BufferingHandler(1000), logging.getLogger("kafka.net.manager")
-    its_log.addHandler(handler)
-    its_log.setLevel(logging.WARNING)
-    its_log.propagate = False
+async def _try_to_connect(settings: KafkaSettings) -> str | None:
+    """What keeps a client out, such as a wrong password. kafka-python only times out, and may drop the answer."""
+    options = connection_options(settings)
+    host, port, _ = collect_hosts(options.pop("bootstrap_servers"), randomize=False)[0]
     try:
-        yield handler.buffer
-    finally:
-        its_log.removeHandler(handler)
-        its_log.setLevel(logging.NOTSET)
-        its_log.propagate = True
+        (await create_conn(host, port, request_timeout_ms=_DIAGNOSIS_TIMEOUT_MS, **options)).close()
+    except (aiokafka.errors.KafkaError, OSError) as error:
+        return str(error)
+    return None
 
 
 def _ask_to_create(admin: KafkaAdminClient, plans: Mapping[str, TopicPlan], replication: int) -> None:
