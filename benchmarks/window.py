@@ -37,7 +37,7 @@ def main() -> None:
         event for event in read_events(events_path, config.timezone) if isinstance(event.content, RequestCreated)
     ]
     city = City.load(config)
-    city.warm_up()
+    city.take_over_process()
     zone, now_s, timings = Zone(city, "default"), requests[0].content.at, []
     for request in requests:
         zone.apply(request)

@@ -78,5 +78,5 @@ def loaded(config: "Config", events_path: Path) -> tuple["City", list["Received"
     with if_slow("Reading the map..."):
         city = City.load(config)
     with if_slow("Compiling the planner. That takes about a minute, once."):
-        city.warm_up()
+        city.take_over_process()
     return city, events

@@ -1,6 +1,8 @@
 """Times on the wire. Inside the program a time is Unix seconds."""
 
 from datetime import UTC, datetime
+from functools import lru_cache
+from math import floor
 from typing import Annotated
 
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
@@ -35,7 +37,13 @@ def _from_text(text: str) -> float:
 
 def format_time(seconds: float) -> str:
     """Write RFC 3339 in UTC, rounded to the millisecond."""
-    return datetime.fromtimestamp(seconds + 0.0005, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+    minutes, milliseconds = divmod(floor(seconds * 1000 + 0.5), 60_000)
+    return f"{_up_to_minute(minutes)}:{milliseconds // 1000:02}.{milliseconds % 1000:03}Z"
+
+
+@lru_cache(4096)  # a window writes thousands of times that lie close together
+def _up_to_minute(minutes: int) -> str:
+    return datetime.fromtimestamp(minutes * 60, UTC).isoformat(timespec="minutes")[:-6]
 
 
 Time = Annotated[

@@ -1,6 +1,7 @@
 """What all zones share: the configuration, the map and its traffic."""
 
 import copy
+import gc
 from functools import cached_property
 from math import inf
 
@@ -75,6 +76,12 @@ class City:
         """Compile the kernels, or load them from disk, so that no window waits for that."""
         warm_up(self.config.planning.engine)
         _ = self.planner
+
+    def take_over_process(self) -> None:
+        """Warm up, and hide all that is loaded from the garbage collector, whose full passes would delay windows."""
+        self.warm_up()
+        gc.collect()
+        gc.freeze()
 
     def zones_for(self, received: Received) -> list[str]:
         """Who must see a message that is not traffic. What belongs to no zone goes to the first, which refuses it."""

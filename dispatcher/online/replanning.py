@@ -28,6 +28,8 @@ _DETAILS: dict[Reason, str] = {
 _CLOCK_SKEW_S = 60
 # Of the budget, the most that is ever kept from the search for the work that follows it.
 _MAX_RESERVE = 0.5
+# That work varies, and statuses and the route load come on top of it.
+_RESERVE_MARGIN = 1.7
 
 
 class Replanner:
@@ -68,7 +70,7 @@ class Replanner:
             self._leave_out(self._state.ledger.open[id_], reason, now_s)
         self.overloads, self.has_left_out = len(plan.overloaded), bool(plan.left_out)
         watch.lap("commands")
-        after_s = 1.3 * sum(watch.seconds[stage] for stage in ("paths", "speeds", "commands"))
+        after_s = _RESERVE_MARGIN * sum(watch.seconds[stage] for stage in ("paths", "speeds", "commands"))
         self._after_search_s_per_order += 0.3 * (after_s / size - self._after_search_s_per_order)
         return issued
 

@@ -57,7 +57,7 @@ class EngineHost:
     def start(self, config: Config, network: RoadNetwork) -> None:
         logs.configure(config.log)
         self._city = City(config, network)
-        self._city.warm_up()
+        self._city.take_over_process()
 
     def restore_traffic(self, saved: bytes) -> float | None:
         self._city.traffic.restore(saved)
