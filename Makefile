@@ -1,6 +1,8 @@
 # Each target sets up what it needs in .venv, at the versions in constraints.txt.
 PYTHON ?= python3
 BIN := .venv/bin
+# Modules are compiled on first use, not on installation. If that were not kept, every start would take twice as long.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-kafka test-system lint bench-tools constraints compiled
 
