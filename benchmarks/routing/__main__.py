@@ -56,7 +56,7 @@ def compare(path: Path, budgets: list[str]) -> Iterator[Result]:
 
     for budget in budgets:
         if budget == "vroom":
-            yield (vroom := result(VROOM_TIME, "VROOM", solvers.py_vroom, solvers.VROOM_LIMIT_S))
+            yield (vroom := result(VROOM_TIME, "VROOM", solvers.py_vroom, inf))
             yield result(VROOM_TIME, "dispatcher", solvers.dispatcher, min(vroom.seconds, max(BUDGETS_S)))
         else:
             yield from (result(f"{budget} s", name, solver, float(budget)) for name, solver in SOLVERS.items())

@@ -1,7 +1,6 @@
 """Each solver on one core. Only solving is timed, not putting the instance into the solver's own form."""
 
 from collections.abc import Callable
-from datetime import timedelta
 from time import perf_counter
 from typing import NamedTuple
 
@@ -13,8 +12,6 @@ from ortools.constraint_solver import pywrapcp, routing_enums_pb2
 from dispatcher.planning.budget import Budget
 from dispatcher.planning.instances.instance import Instance, Tours, tours_of
 from dispatcher.planning.search import Search
-
-VROOM_LIMIT_S = 40
 
 # Sets the solver up, and returns the function that is timed.
 Solver = Callable[[Instance, float, int], Callable[[], Tours]]
@@ -88,8 +85,8 @@ def py_vrp(instance: Instance, seconds: float, seed: int) -> Callable[[], Tours]
     return solve
 
 
-def py_vroom(instance: Instance, seconds: float, _seed: int) -> Callable[[], Tours]:
-    """At its default, and deepest, level of exploration. It takes the time that it needs, up to `seconds`."""
+def py_vroom(instance: Instance, _seconds: float, _seed: int) -> Callable[[], Tours]:
+    """At its default, and deepest, level of exploration. It takes the time that it needs."""
     data, model = whole(instance), vroom.Input()
     model.set_durations_matrix("car", data.durations.astype(np.uint32))
     windows = [[vroom.TimeWindow(*window)] if np.isfinite(instance.latest[0]) else [] for window in data.windows]
@@ -104,7 +101,7 @@ def py_vroom(instance: Instance, seconds: float, _seed: int) -> Callable[[], Tou
         model.add_job(vroom.Job(at, at, 0, data.service[at], [data.demand[at]], time_windows=windows[at]))
 
     def solve() -> Tours:
-        steps = model.solve(exploration_level=5, nb_threads=1, timeout=timedelta(seconds=seconds)).routes
+        steps = model.solve(exploration_level=5, nb_threads=1).routes
         visits = steps[steps["location_index"] != 0].groupby("vehicle_id")["location_index"]
         return [tour.tolist() for _, tour in visits]
 
