@@ -45,3 +45,9 @@ def test_the_examples_load(tmp_path, monkeypatch):
     config = load_config(tmp_path / "dispatcher.toml")
     assert (config.component, config.kafka.broker, config.planning.window_s) == ("parcels", "kafka:9092", 2)
     assert (config.vehicles[0].capacity, config.vehicles[0].shift.break_s) == ((40, 500), 1800)
+
+
+def test_the_example_of_tls_and_sasl_loads(tmp_path):
+    (tmp_path / "dispatcher.toml").write_text(blocks(TEXT, "toml")[0] + blocks(page("docs/operations.md"), "toml")[0])
+    kafka = load_config(tmp_path / "dispatcher.toml").kafka
+    assert (kafka.tls, kafka.sasl_mechanism, kafka.ca_file) == (True, "SCRAM-SHA-512", tmp_path / "ca.pem")

@@ -39,6 +39,13 @@ def test_from_a_map_to_a_plan(request, is_real):
     assert Path("monaco/edges.csv").is_file()
 
 
+def test_the_readmes_commands_draw_a_plan():
+    Path("monaco.osm.gz").write_bytes(gzip.compress(town().encode()))
+    *making, showing = blocks(page("README.md"), "sh")[1].splitlines()
+    assert [run(line).exit_code for line in making] == [0, 0]
+    assert "<canvas" in Path(showing.split()[-1]).read_text(encoding="utf-8")
+
+
 def test_the_orders_are_served_on_the_csv_map():
     Path("map").mkdir()
     names = ("map/nodes.csv", "map/edges.csv", "map/forbidden_turns.csv", "mine.csv")
