@@ -10,8 +10,8 @@ import numpy as np
 import orjson
 
 from benchmarks.data import scenario_files
+from dispatcher.cli.options import loaded
 from dispatcher.messages.config_file import load_config
-from dispatcher.messages.event_files import read_events
 from dispatcher.messages.inputs import RequestCreated
 from dispatcher.messages.parsing import parse
 from dispatcher.online.city import City
@@ -33,11 +33,8 @@ def counts(city: City, now_s: float, random: np.random.Generator) -> bytes:
 def main() -> None:
     config_path, events_path = scenario_files("batch-1000")
     config, random = load_config(config_path), np.random.default_rng(0)
-    requests = [
-        event for event in read_events(events_path, config.timezone) if isinstance(event.content, RequestCreated)
-    ]
-    city = City.load(config)
-    city.take_over_process()
+    city, events = loaded(config, events_path)
+    requests = [event for event in events if isinstance(event.content, RequestCreated)]
     zone, now_s, timings = Zone(city, "default"), requests[0].content.at, []
     for request in requests:
         zone.apply(request)
