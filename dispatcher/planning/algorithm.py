@@ -31,12 +31,11 @@ _LEAST_SEARCH_SHARE = 0.25
 
 
 class Planner:
-    """Plans for any zone. It keeps only the priced roads, which last while the traffic is the same."""
+    """Plans for any zone. It keeps only the priced roads, whose paths last where the traffic leaves them."""
 
     def __init__(self, config: Config, network: RoadNetwork, graph: RoadGraph, max_route_m: float = inf) -> None:
         self._config, self._network, self._graph, self._max_route_m = config, network, graph, max_route_m
         self._method = method_for(config)
-        self._conditions: Conditions | None = None
         self._roads: dict[object, PricedRoads] = {}
 
     def plan(
@@ -94,15 +93,14 @@ class Planner:
         return max(self._config.planning.min_saving_s * min(r.cost_per_s for r in fleet.profiles), _LEAST_SAVING)
 
     def _fleet(self, task: Task, conditions: Conditions) -> Fleet:
-        if conditions is not self._conditions:
-            self._conditions, self._roads = conditions, {}
         kinds = {id(start.kind): start.kind for start in task.starts}
         profiles: dict[PricedRoads, int] = {}
         profile_of_kind = {}
         for identity, kind in kinds.items():
             key = (kind.co2_g_per_km, kind.max_kmh)
-            if key not in self._roads:
-                self._roads[key] = PricedRoads(self._graph, self._network, conditions, self._config, kind)
+            roads = self._roads.get(key)
+            if roads is None or roads.conditions is not conditions:
+                self._roads[key] = PricedRoads(self._graph, self._network, conditions, self._config, kind, roads)
             profile_of_kind[identity] = profiles.setdefault(self._roads[key], len(profiles))
         return Fleet(list(profiles), np.array([profile_of_kind[id(start.kind)] for start in task.starts], np.int32))
 

@@ -10,10 +10,10 @@ from dispatcher.messages.config import Config, VehicleType
 from dispatcher.planning.objective import KMH_PER_MPS, driving_cost
 from dispatcher.planning.speeds.curves import best_speed_mps
 from dispatcher.roads.network import RoadNetwork
-from dispatcher.roads.paths import Metric, RoadGraph
+from dispatcher.roads.paths import Metric, RoadGraph, steady
 from dispatcher.roads.traffic import Conditions
 
-# A full edge weighs as much as this detour, so it is used only where there is no other way.
+# A full edge weighs once to twice this detour, so it is used only where there is no other way.
 _FULL_EDGE_M = 100_000
 
 
@@ -27,8 +27,15 @@ class PricedRoads:
     """Every array has one entry for each edge."""
 
     def __init__(
-        self, graph: RoadGraph, network: RoadNetwork, conditions: Conditions, config: Config, kind: VehicleType
+        self,
+        graph: RoadGraph,
+        network: RoadNetwork,
+        conditions: Conditions,
+        config: Config,
+        kind: VehicleType,
+        previous: "PricedRoads | None" = None,
     ) -> None:
+        """The matrices of `previous`, the same roads under earlier traffic, are reused where they still hold."""
         self.graph, self.network, self.conditions = graph, network, conditions
         self.length_m = length_m = network.length_m
         self.curve, prices = kind.co2_g_per_km, config.prices
@@ -44,6 +51,7 @@ class PricedRoads:
         self._longest_route_per_m = prices.longest_route_per_km / 1000
         self._avoids_full_edges = config.roads.respect_capacity
         self._metrics: dict[Paths, Metric] = {}
+        self._earlier_metrics = previous._metrics if previous else {}
 
     @cached_property
     def _cost_per_m(self) -> float:
@@ -52,7 +60,7 @@ class PricedRoads:
 
     @property
     def full_edge_cost(self) -> float:
-        return _FULL_EDGE_M * self._cost_per_m
+        return steady(_FULL_EDGE_M * self._cost_per_m)
 
     @cached_property
     def penalty(self) -> Floats:
@@ -74,5 +82,6 @@ class PricedRoads:
             else:
                 measure = self.time_s if paths is Paths.QUICKEST else self.length_m
                 weight = np.where(self.conditions.closed, np.inf, measure)
-            self._metrics[paths] = self.graph.metric(weight, self.cost, self.time_s)
+            earlier = self._earlier_metrics.pop(paths, None)
+            self._metrics[paths] = self.graph.metric(weight, self.cost, self.time_s, earlier)
         return self._metrics[paths]

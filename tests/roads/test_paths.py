@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dispatcher.roads.paths import RoadGraph
+from dispatcher.roads.paths import metric as metric_module
 from tests.support.road_networks import network_of, paper_example, two_way
 
 
@@ -204,6 +205,44 @@ def test_matrices_describe_the_very_paths_that_legs_give_also_when_rows_are_reus
             expected[:, row, column] = [values[legs[0]].sum() if legs else np.inf for values in by_edge]
         np.testing.assert_allclose(matrices, expected, rtol=1e-5)
         vertices = random.permutation([*vertices[2:], *random.integers(len(graph.node_of), size=3)])
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_matrices_that_are_reused_after_new_traffic_are_those_of_a_fresh_start(seed):
+    network, weight, random = random_roads(seed)
+    cost, time_s = random.uniform(1, 9, (2, len(weight)))
+    graph = RoadGraph(replace(network, lists_u_turns=seed % 3 > 0), "dead_ends")
+    metric, vertices = None, random.integers(len(graph.node_of), size=70 if seed % 10 == 3 else 9)
+    for _ in range(12):
+        # Edges get lighter or heavier, close or open; or only what is summed along the paths changes.
+        weight[random.integers(len(weight), size=random.integers(3))] = random.choice([0, 1, 1.001, 2, 1000, np.inf])
+        time_s[random.integers(len(weight), size=random.integers(2))] += 1
+        metric = graph.metric(weight, cost, time_s, metric)
+        if random.random() < 0.8:
+            expected = graph.metric(weight, cost, time_s).matrices(vertices)
+            np.testing.assert_array_equal(metric.matrices(vertices), expected)
+            vertices = random.permutation([*vertices[1:], random.integers(len(graph.node_of))])
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """For each call of `matrices`, the entries that it did not take from the call before."""
+    calls, fill_table = [], metric_module.fill_table
+    monkeypatch.setattr(metric_module, "fill_table", lambda *given: (calls.append(given[-2]), fill_table(*given)))
+    return calls
+
+
+def test_new_traffic_recomputes_only_the_entries_whose_paths_it_changes(computed):
+    roads = Roads(streets("ab", "bc", "cd", "de", one_way=["ea"]), "anywhere")
+    stops, metric, weight = roads.nodes("abcde"), roads.metric, roads.network.length_m.copy()
+    before = metric.matrices(stops)[1]
+    for pair, new_weight, changed in [("ea", 1.5, "da ea eb"), ("ab", 0.9, "ab ac ad ae eb"), ("ab", 0.9, "")]:
+        weight[roads.edges(pair)] = new_weight
+        metric = roads.graph.metric(weight, weight, weight, metric)
+        after = metric.matrices(stops)[1]
+        assert ["abcde"[row] + "abcde"[column] for row, column in np.argwhere(computed[-1])] == changed.split()
+        np.testing.assert_array_equal(computed[-1], after != before)
+        before = after
 
 
 @pytest.mark.parametrize("seed", range(40))

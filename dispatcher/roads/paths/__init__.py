@@ -2,5 +2,6 @@
 
 from dispatcher.roads.paths.graph import RoadGraph
 from dispatcher.roads.paths.metric import Metric
+from dispatcher.roads.paths.reuse import steady
 
-__all__ = ["Metric", "RoadGraph"]
+__all__ = ["Metric", "RoadGraph", "steady"]

@@ -15,6 +15,8 @@ COST, TIME, LENGTH, TOTALS = 0, 1, 2, 3
 class Arcs(NamedTuple):
     """The arcs under the hierarchy."""
 
+    tail: Ints  # a rank
+    head: Ints
     shortcut: Ints
     edge: Ints  # -1 for an arc that is no road
 
@@ -37,8 +39,15 @@ class Climb(NamedTuple):
     shortcut: Ints
 
 
-def customize(hierarchy: Hierarchy, arcs: Arcs, arc_weight: Floats, edge_totals: Floats32) -> tuple[Climb, Climb, Ints]:
-    """The shortcuts that lead up, those that lead down, and the halves of every shortcut."""
+class Customized(NamedTuple):
+    arc_weight: Floats
+    edge_totals: Floats32
+    up: Climb
+    down: Climb
+    halves: Ints  # of every shortcut
+
+
+def customize(hierarchy: Hierarchy, arcs: Arcs, arc_weight: Floats, edge_totals: Floats32) -> Customized:
     count = 2 * len(hierarchy.higher)
     shortcuts = Shortcuts(np.full(count, np.inf), np.zeros((count, TOTALS), np.float32), np.empty((count, 2), np.int32))
     _lay_arcs(arcs, arc_weight, edge_totals, shortcuts)
@@ -56,7 +65,7 @@ def customize(hierarchy: Hierarchy, arcs: Arcs, arc_weight: Floats, edge_totals:
         weight, totals = shortcuts.weight[kept], shortcuts.totals.take(kept, axis=0)
         return Climb(before[hierarchy.first_link], hierarchy.higher[links], weight, totals, kept.astype(np.int32))
 
-    return climb(0), climb(1), shortcuts.halves
+    return Customized(arc_weight, edge_totals, climb(0), climb(1), shortcuts.halves)
 
 
 @kernel
@@ -75,7 +84,7 @@ def _lay_arcs(arcs: Arcs, arc_weight: Floats, edge_totals: Floats32, shortcuts: 
 @kernel
 def _join_below(hierarchy: Hierarchy, shortcuts: Shortcuts) -> None:
     """From the bottom up, offer each pair of a vertex's higher neighbours the way through that vertex."""
-    first_link, higher, _ = hierarchy
+    first_link, higher = hierarchy.first_link, hierarchy.higher
     weight, totals, halves = shortcuts
     for vertex in range(len(first_link) - 1):
         end = first_link[vertex + 1]
@@ -101,7 +110,7 @@ def _join_below(hierarchy: Hierarchy, shortcuts: Shortcuts) -> None:
 @kernel
 def _join_above(hierarchy: Hierarchy, least: Floats) -> None:
     """From the top down, lower each shortcut's weight to that of the best path of all between its ends."""
-    first_link, higher, _ = hierarchy
+    first_link, higher = hierarchy.first_link, hierarchy.higher
     for vertex in range(len(first_link) - 2, -1, -1):
         end = first_link[vertex + 1]
         for near in range(first_link[vertex], end):

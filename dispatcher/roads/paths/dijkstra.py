@@ -9,12 +9,12 @@ from dispatcher.arrays import Floats, Ints
 from dispatcher.roads.paths.turns import TurnGraph
 
 
-def cheapest_path(turns: TurnGraph, weight: Floats, start: int, goals: Sequence[int]) -> Ints | None:
-    """The edges from the start to the nearest goal."""
+def cheapest_path(turns: TurnGraph, weight: Floats, start: int, goals: Sequence[int], limit: float) -> Ints | None:
+    """The edges from the start to the nearest goal, if that is within the limit."""
     arc_weight = turns.arc_weights(weight)
     # Built from its parts, the matrix keeps parallel arcs apart and zero weights in.
     matrix = csr_array((arc_weight, turns.head, turns.first_arc), shape=(turns.size, turns.size))
-    least, before = csgraph.dijkstra(matrix, indices=start, return_predecessors=True)
+    least, before = csgraph.dijkstra(matrix, indices=start, return_predecessors=True, limit=limit)
     vertex = min(goals, key=lambda goal: (least[goal], goal != start))
     if np.isinf(least[vertex]):
         return None

@@ -12,6 +12,7 @@ from dispatcher.roads.paths.customization import COST, LENGTH, TIME, TOTALS
 from dispatcher.roads.paths.dijkstra import cheapest_path
 from dispatcher.roads.paths.layout import lay_out
 from dispatcher.roads.paths.metric import Metric
+from dispatcher.roads.paths.reuse import steady
 from dispatcher.roads.paths.turns import TurnGraph
 
 
@@ -42,20 +43,26 @@ class RoadGraph:
             return True
         return self._turns.size > self._turns.node_count and self._by_length.legs(a, [b, a]) is not None
 
-    def metric(self, weight: Floats, cost: Floats, time_s: Floats) -> Metric:
-        """Paths minimise `weight`, which is infinite on a closed edge, and report their cost, time and length."""
+    def metric(self, weight: Floats, cost: Floats, time_s: Floats, previous: Metric | None = None) -> Metric:
+        """Paths minimise `weight`, which is infinite on a closed edge, and report their cost, time and length.
+
+        Of the last matrices of a `previous` metric, the entries that the new values leave as they were are reused.
+        """
         totals = np.zeros((len(weight), TOTALS), np.float32)
         totals[:, COST], totals[:, TIME], totals[:, LENGTH] = cost, time_s, self._length_m
         # With no ties, matrices and legs agree on every path, and no cycle is free.
-        return Metric(self._layout, weight + _typical(weight) * self._tie_breaks, totals)
+        return Metric(self._layout, weight + steady(_typical(weight)) * self._tie_breaks, totals, previous)
 
-    def cheapest_path(self, weight: Floats, start_vertex: int, end_vertex: int) -> Ints | None:
-        """A path under one-off weights. It ends in that state or a freer one, so what followed stays lawful."""
-        return cheapest_path(self._turns, weight, start_vertex, self._turns.as_free_as(end_vertex))
+    def cheapest_path(self, weight: Floats, start_vertex: int, end_vertex: int, limit: float = np.inf) -> Ints | None:
+        """A path under one-off weights, if there is one that weighs no more than the limit.
+
+        It ends in that state or a freer one, so what followed stays lawful.
+        """
+        return cheapest_path(self._turns, weight, start_vertex, self._turns.as_free_as(end_vertex), limit)
 
     def path_to_node(self, weight: Floats, start_vertex: int, node: int) -> Ints | None:
         """A path under one-off weights that may arrive in any state."""
-        return cheapest_path(self._turns, weight, start_vertex, self._turns.vertices_at(node).tolist())
+        return cheapest_path(self._turns, weight, start_vertex, self._turns.vertices_at(node).tolist(), np.inf)
 
     @cached_property
     def _by_length(self) -> Metric:

@@ -4,97 +4,156 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatcher.arrays import Flags, Floats, Floats32, Ints
-from dispatcher.compiled import kernel
+from dispatcher.arrays import Flags, Floats32, Ints
+from dispatcher.compiled import inlined, kernel, lean_kernel, routine
 from dispatcher.roads.paths.customization import TOTALS, Climb
+from dispatcher.roads.paths.lanes import LANES, Labels, copy_slot, offer
 
-_LANES = 64
+# A table has a plane for each total, and then one for the weight.
+WEIGHT, PLANES = TOTALS, TOTALS + 1
+
+_UNREACHED = 0  # the slot that stays infinite
+_TILE = 32  # targets, which stay in the cache for all lanes
 
 
 class Ends(NamedTuple):
-    """The sources or the targets of a table."""
+    """The sources or the targets of a table, by row or column."""
 
     rank: Ints
-    node: Ints
-    position: Ints  # row or column
-
-    def select(self, which: Flags | slice) -> "Ends":
-        return Ends(self.rank[which], self.node[which], self.position[which])
+    node: Ints  # between equal ones the totals are 0
 
 
-class _Labels(NamedTuple):
-    """The best paths so far. Each rank in play has a slot, and each source of the block a lane."""
+class _Side(NamedTuple):
+    climb: Climb
+    ends: Ends
+    order: Ints  # of the ends, as they are swept
+    in_play: Ints  # their ranks and all that those climb to, ascending
 
-    slot_of: Ints
-    weight: Floats  # by slot and lane
-    totals: Floats32  # by slot, total and lane
+
+class _Space(NamedTuple):
+    """On the way down a vertex matters only to those below it, so its depth serves as its slot and all stay cached."""
+
+    labels: Labels
+    depth: Ints
+    first_free_slot: int
+    climbed_slot: Ints  # by rank
+    is_needed: Flags  # by rank
+    found: Floats32  # by column, plane and lane
 
 
-def fill_table(up: Climb, down: Climb, sources: Ends, targets: Ends, table: Floats32) -> None:
-    """Write cost, time and length to `table[:, source position, target position]`."""
-    if not len(sources.rank) or not len(targets.rank):
+def fill_table(
+    up: Climb, down: Climb, depth: Ints, sources: Ends, targets: Ends, is_wanted: Flags, table: Floats32
+) -> None:
+    """Write at least the wanted cells of `table[plane, source, target]`. Paths run backwards if the climbs swap."""
+    wanted_in_row = np.count_nonzero(is_wanted, axis=1)
+    rows = np.flatnonzero(wanted_in_row)
+    if not len(rows):
         return
-    above_sources, above_targets = _above(up, sources.rank), _above(down, targets.rank)
-    in_play = np.union1d(above_sources, above_targets)
-    slot_of = np.empty(len(up.first), np.int32)
-    slot_of[in_play] = np.arange(len(in_play))
-    labels = _Labels(slot_of, np.empty((len(in_play), _LANES)), np.zeros((len(in_play), TOTALS, _LANES), np.float32))
-    downwards = above_targets[::-1].copy()
-    for start in range(0, len(sources.rank), _LANES):
-        block = sources.select(slice(start, start + _LANES))
-        slots, lanes = slot_of[block.rank], np.arange(len(block.rank))
-        labels.weight.fill(np.inf)
-        labels.weight[slots, lanes] = labels.totals[slots, :, lanes] = 0.0
-        _sweep(up, _above(up, block.rank), labels, True)
-        _sweep(down, downwards, labels, False)
-        _write(block, targets, labels, table)
+    # Sources close in rank share most of their climb and of their wanted columns, unless they want them all.
+    order = rows[np.lexsort((sources.rank[rows], wanted_in_row[rows] == len(targets.rank)))].astype(np.int32)
+    start = _Side(up, sources, order, _above(up, sources.rank[rows]))
+    end = _Side(down, targets, np.argsort(-targets.rank).astype(np.int32), _above(down, targets.rank))
+    first_free_slot = int(depth[end.in_play].max()) + 2
+    labels = _labels(first_free_slot + len(start.in_play))
+    found = np.empty((len(targets.rank), PLANES, LANES), np.float32)
+    space = _Space(labels, depth, first_free_slot, np.zeros_like(depth), np.zeros(len(depth), np.bool_), found)
+    _fill(start, end, is_wanted, space, np.empty_like(end.order), np.empty(len(end.order), np.bool_), table)
 
 
 def _above(climb: Climb, ranks: Ints) -> Ints:
-    """These ranks and all that their shortcuts climb to, ascending."""
     is_marked = np.zeros(len(climb.first) - 1, np.bool_)
     is_marked[ranks] = True
-    _mark_higher(climb, is_marked)
+    _mark_higher(climb, np.arange(len(is_marked), dtype=np.int32), is_marked)
     return np.flatnonzero(is_marked).astype(np.int32)
 
 
 @kernel
-def _mark_higher(climb: Climb, is_marked: Flags) -> None:
-    for rank in range(len(is_marked)):
+def _labels(slots: int) -> Labels:
+    """Unlike NumPy's arrays, a kernel's are aligned for vector instructions."""
+    labels = Labels(np.empty((slots, LANES)), np.empty((slots, TOTALS, LANES), np.float32))
+    labels.weight[_UNREACHED] = labels.totals[_UNREACHED] = np.inf
+    return labels
+
+
+@lean_kernel
+def _mark_higher(climb: Climb, ranks: Ints, is_marked: Flags) -> None:
+    for rank in ranks:
         if is_marked[rank]:
             for index in range(climb.first[rank], climb.first[rank + 1]):
                 is_marked[climb.higher[index]] = True
 
 
-@kernel
-def _sweep(climb: Climb, ranks: Ints, labels: _Labels, leads_up: bool) -> None:
-    slot_of, weight, totals = labels
-    is_better = np.empty(weight.shape[1], np.bool_)
-    for rank in ranks:
-        for index in range(climb.first[rank], climb.first[rank + 1]):
-            lower, higher = slot_of[rank], slot_of[climb.higher[index]]
-            tail, head = (lower, higher) if leads_up else (higher, lower)
-            # The loops over lanes have no branches, so they compile to vector instructions.
-            step = climb.weight[index]
-            for lane in range(len(is_better)):
-                offer, best = weight[tail, lane] + step, weight[head, lane]
-                is_better[lane] = offer < best
-                weight[head, lane] = offer if offer < best else best
-            for total in range(TOTALS):
-                more = climb.totals[index, total]
-                for lane in range(len(is_better)):
-                    offered, kept = totals[tail, total, lane] + more, totals[head, total, lane]
-                    totals[head, total, lane] = offered if is_better[lane] else kept
+@lean_kernel
+def _fill(
+    start: _Side, end: _Side, is_wanted: Flags, space: _Space, columns: Ints, is_in_block: Flags, table: Floats32
+) -> None:
+    for first in range(0, len(start.order), LANES):
+        rows, count = start.order[first : first + LANES], 0
+        is_in_block[:] = False
+        for row in rows:
+            for column in range(len(is_in_block)):
+                is_in_block[column] |= is_wanted[row, column]
+        for column in range(len(is_in_block)):
+            if is_in_block[column]:
+                columns[count], space.is_needed[end.ends.rank[column]] = column, True
+                count += 1
+        _mark_higher(end.climb, end.in_play, space.is_needed)
+        _climb(start, rows, space)
+        _descend(end, space)
+        _write(start.ends, rows, end.ends, columns[:count], space.found, table)
 
 
-@kernel
-def _write(sources: Ends, targets: Ends, labels: _Labels, table: Floats32) -> None:
-    slot_of, weight, totals = labels
-    for first in range(0, len(targets.rank), 16):  # a tile of targets stays in the cache for all lanes
-        for lane in range(len(sources.rank)):
-            row = sources.position[lane]
-            for target in range(first, min(first + 16, len(targets.rank))):
-                slot, column = slot_of[targets.rank[target]], targets.position[target]
-                is_there, is_reached = targets.node[target] == sources.node[lane], weight[slot, lane] < np.inf
+@routine
+def _climb(start: _Side, rows: Ints, space: _Space) -> None:
+    climb, labels, slot_of, free_slot = start.climb, space.labels, space.climbed_slot, space.first_free_slot
+    for rank in start.in_play:
+        slot_of[rank] = _UNREACHED
+    for lane, row in enumerate(rows):
+        rank = start.ends.rank[row]
+        free_slot = _give_slot(labels, slot_of, rank, free_slot)
+        labels.weight[slot_of[rank], lane] = labels.totals[slot_of[rank], :, lane] = 0.0
+    for rank in start.in_play:
+        if slot_of[rank] != _UNREACHED:
+            for index in range(climb.first[rank], climb.first[rank + 1]):
+                free_slot = _give_slot(labels, slot_of, climb.higher[index], free_slot)
+                offer(labels, slot_of[rank], slot_of[climb.higher[index]], climb, index)
+
+
+@inlined
+def _give_slot(labels: Labels, slot_of: Ints, rank: int, free_slot: int) -> int:
+    if slot_of[rank] != _UNREACHED:
+        return free_slot
+    slot_of[rank] = free_slot
+    copy_slot(labels, _UNREACHED, free_slot)
+    return free_slot + 1
+
+
+@routine
+def _descend(end: _Side, space: _Space) -> None:
+    climb, labels, depth, found, passed = end.climb, space.labels, space.depth, space.found, 0
+    for rank in end.in_play[::-1]:
+        slot, is_needed = 1 + depth[rank], space.is_needed[rank]
+        if is_needed:
+            space.is_needed[rank] = False
+            copy_slot(labels, space.climbed_slot[rank], slot)
+            for index in range(climb.first[rank], climb.first[rank + 1]):
+                offer(labels, 1 + depth[climb.higher[index]], slot, climb, index)
+        while passed < len(end.order) and end.ends.rank[end.order[passed]] == rank:
+            column, passed = end.order[passed], passed + 1
+            for lane in range(LANES * is_needed):
+                found[column, WEIGHT, lane] = labels.weight[slot, lane]
                 for total in range(TOTALS):
-                    table[total, row, column] = 0.0 if is_there else totals[slot, total, lane] if is_reached else np.inf
+                    found[column, total, lane] = labels.totals[slot, total, lane]
+
+
+@routine
+def _write(sources: Ends, rows: Ints, targets: Ends, columns: Ints, found: Floats32, table: Floats32) -> None:
+    for first in range(0, len(columns), _TILE):
+        for lane, row in enumerate(rows):
+            node, cells = sources.node[row], table[:, row]
+            for signed_column in columns[first : first + _TILE]:
+                column = np.uint32(signed_column)  # spares the check for an index from the end
+                for plane in range(PLANES):
+                    cells[plane, column] = found[column, plane, lane]
+                if targets.node[column] == node:
+                    cells[:TOTALS, column] = 0.0

@@ -1,0 +1,91 @@
+"""Which cells of the last table still hold, now that some of its vertices and some weights have changed."""
+
+from math import frexp, ldexp
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatcher.arrays import Flags, Floats32, Ints
+from dispatcher.compiled import kernel
+from dispatcher.roads.paths.customization import Customized
+from dispatcher.roads.paths.layout import Layout
+from dispatcher.roads.paths.table import PLANES, WEIGHT, Ends, fill_table
+
+# With more, so many cells change that finding the others takes longer than computing them.
+_MAX_CHANGED_ARCS = 64
+# Tables are in single precision.
+_MARGIN = np.float32(1 + 1e-6)
+_HEAVIEST = np.finfo(np.float32).max
+
+
+class KnownTable(NamedTuple):
+    vertices: Ints
+    table: Floats32
+    under: Customized
+
+
+def steady(scale: float) -> float:
+    """The next power of two. A scale that followed every change in the traffic would change all weights with it."""
+    return ldexp(1.0, frexp(scale)[1])
+
+
+def recall(layout: Layout, known: KnownTable, vertices: Ints, now: Customized, table: Floats32) -> Flags:
+    """Copy the known cells, if that pays, and say which are left to compute."""
+    is_stale = np.ones(table.shape[1:], np.bool_)
+    position_of = {vertex: position for position, vertex in enumerate(known.vertices.tolist())}
+    before = np.array([position_of.get(vertex, -1) for vertex in vertices.tolist()], np.int32)
+    changed = _changed_arcs(layout, known.under, now)
+    if 2 * np.count_nonzero(before >= 0) <= len(vertices) or len(changed) > _MAX_CHANGED_ARCS:
+        return is_stale
+    _copy(known.table, before, table, is_stale)
+    # A path changes only if it used a changed arc, or if a way over an arc that has become lighter now beats it.
+    lighter = changed[now.arc_weight[changed] < known.under.arc_weight[changed]]
+    for arcs, under in ((changed, known.under), (lighter, now)):
+        if len(arcs):
+            _mark_paths_over(*_ways_over(layout, under, arcs, vertices), table[WEIGHT], is_stale)
+    return is_stale
+
+
+def _changed_arcs(layout: Layout, old: Customized, new: Customized) -> Ints:
+    edge, is_changed = layout.arcs.edge, old.arc_weight != new.arc_weight
+    if np.count_nonzero(is_changed) <= _MAX_CHANGED_ARCS:
+        has_new_totals = np.zeros(len(new.edge_totals) + 1, np.bool_)  # the last is for arcs that are no road
+        has_new_totals[np.flatnonzero(old.edge_totals != new.edge_totals) // new.edge_totals.shape[1]] = True
+        is_changed |= has_new_totals[edge]
+    return np.flatnonzero(is_changed).astype(np.int32)
+
+
+def _ways_over(layout: Layout, under: Customized, arcs: Ints, vertices: Ints) -> tuple[Floats32, Floats32]:
+    """By arc and vertex: the least weight from the vertex to the end of the arc, and from there to its node."""
+    depth, is_wanted = layout.hierarchy.depth, np.ones((len(arcs), len(vertices)), np.bool_)
+    tails, heads = (Ends(ranks[arcs], ranks[arcs]) for ranks in (layout.arcs.tail, layout.arcs.head))
+    sources, targets = layout.ends(vertices)
+    there, onwards = np.empty((2, PLANES, *is_wanted.shape), np.float32)
+    fill_table(under.down, under.up, depth, tails, sources, is_wanted, there)
+    fill_table(under.up, under.down, depth, heads, targets, is_wanted, onwards)
+    return there[WEIGHT] + under.arc_weight[arcs, np.newaxis].astype(np.float32), onwards[WEIGHT]
+
+
+@kernel
+def _copy(known: Floats32, before: Ints, table: Floats32, is_stale: Flags) -> None:
+    columns = np.maximum(before, 0).astype(np.uint32)
+    for row in range(len(before)):
+        for plane in range(PLANES):
+            for column in range(len(before)):
+                table[plane, row, column] = known[plane, columns[row], columns[column]]
+        if before[row] >= 0:
+            for column in range(len(before)):
+                is_stale[row, column] = before[column] < 0
+
+
+@kernel
+def _mark_paths_over(there: Floats32, onwards: Floats32, weight: Floats32, is_stale: Flags) -> None:
+    least = np.empty(len(weight), np.float32)
+    for row in range(len(weight)):
+        least[:] = np.inf
+        for arc in range(len(there)):
+            so_far = there[arc, row]
+            for column in range(len(least)):
+                least[column] = np.minimum(least[column], so_far + onwards[arc, column])
+        for column in range(len(least)):
+            is_stale[row, column] |= least[column] <= min(weight[row, column] * _MARGIN, _HEAVIEST)
