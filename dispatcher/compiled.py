@@ -1,7 +1,8 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached, and how many can run at once."""
 
 import ast
 import hashlib
+import os
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -36,6 +37,10 @@ def routine(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A routine that is copied into its callers: for small ones, since a call copies every array's header."""
     return cast(Function, _Routine(function, inline=True))
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Routine(CPUDispatcher):  # type: ignore[misc]

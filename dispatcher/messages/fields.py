@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
 MAX_ID_LENGTH = 256
 
@@ -18,6 +18,12 @@ Id = Annotated[
     Field(min_length=1, max_length=MAX_ID_LENGTH),
     BeforeValidator(_digits_of_whole_number),
     WithJsonSchema({"type": ["string", "integer"], "minLength": 1, "maxLength": MAX_ID_LENGTH}),
+]
+# An Id as it is usually written. Checking one runs no Python, which counts where a message holds thousands.
+PlainId = Annotated[
+    Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH, strict=True)]
+    | Annotated[int, Field(ge=0, lt=2**64, strict=True), AfterValidator(str)],
+    Field(union_mode="left_to_right"),
 ]
 Amount = Annotated[float, Field(ge=0, le=1e9, allow_inf_nan=False, strict=True)]
 Positive = Annotated[float, Field(gt=0, le=1e9, allow_inf_nan=False, strict=True)]

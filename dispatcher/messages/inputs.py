@@ -1,12 +1,23 @@
 """The messages that the dispatcher reads."""
 
-from typing import Annotated, Any, Literal, NotRequired, Self
+from typing import Annotated, Any, Literal, NotRequired, Self, get_type_hints
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator, with_config
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+    with_config,
+)
 from pydantic_core import PydanticUseDefault
 from typing_extensions import TypedDict
 
-from dispatcher.messages.fields import Amount, Closed, Duration, Id, Latitude, Longitude, Place
+from dispatcher.messages.fields import Amount, Closed, Duration, Id, Latitude, Longitude, Place, PlainId
 from dispatcher.messages.times import Time
 
 
@@ -63,7 +74,8 @@ class RequestCancelled(_Open):
     at: Time
 
 
-_Key = Annotated[int, Field(ge=0, lt=2**31), BeforeValidator(lambda key: 0 if key is None else key)]
+_PlainKey = Annotated[int, Field(ge=0, lt=2**31)]
+_Key = Annotated[_PlainKey, BeforeValidator(lambda key: 0 if key is None else key)]
 
 # Rows are dictionaries because a message holds thousands, and because `from` is a keyword.
 EdgeRow = TypedDict("EdgeRow", {"from": Id, "to": Id, "key": NotRequired[_Key]})
@@ -83,12 +95,27 @@ class CountRow(EdgeRow):
     speed_kmh: NotRequired[Amount | None]
 
 
+def _plain_first(row: type) -> WrapValidator:
+    """A quicker check of rows that need no mending. Others, and the wording of faults, are left to the full one."""
+    fields = get_type_hints(row, include_extras=True) | {"from": PlainId, "to": PlainId, "key": NotRequired[_PlainKey]}
+    plain_row = TypedDict("plain_row", fields)  # type: ignore[misc]
+    plain: TypeAdapter[Any] = TypeAdapter(Annotated[list[plain_row], Field(fail_fast=True)])
+
+    def validate(rows: object, in_full: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return plain.validate_python(rows)
+        except ValidationError:
+            return in_full(rows)
+
+    return WrapValidator(validate)
+
+
 class TrafficCounts(_Open):
     """Vehicles that belong to no component."""
 
     type: Literal["traffic.counts"]
     at: Time
-    edges: Annotated[list[CountRow], Field(fail_fast=True)]
+    edges: Annotated[list[CountRow], Field(fail_fast=True), _plain_first(CountRow)]
 
     @model_validator(mode="after")
     def _rows_say_something(self) -> Self:
@@ -104,7 +131,7 @@ class RouteLoad(_Open):
     type: Literal["route.load"]
     component: Id
     at: Time
-    edges: Annotated[list[LoadRow], Field(fail_fast=True)]
+    edges: Annotated[list[LoadRow], Field(fail_fast=True), _plain_first(LoadRow)]
     zone: Id | None = None
     valid_until: Time | None = None
 

@@ -10,6 +10,8 @@ from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 # The years 2000 to 2100: narrow enough to tell seconds from milliseconds, and a time of day from either.
 _FIRST_S = 946_684_800
 _LAST_S = 4_102_444_800
+_SECONDS = [f":{second:02}" for second in range(60)]
+_MILLISECONDS = [f".{millisecond:03}Z" for millisecond in range(1000)]
 
 
 def parse_time(value: object) -> float:
@@ -38,7 +40,7 @@ def _from_text(text: str) -> float:
 def format_time(seconds: float) -> str:
     """Write RFC 3339 in UTC, rounded to the millisecond."""
     minutes, milliseconds = divmod(floor(seconds * 1000 + 0.5), 60_000)
-    return f"{_up_to_minute(minutes)}:{milliseconds // 1000:02}.{milliseconds % 1000:03}Z"
+    return _up_to_minute(minutes) + _SECONDS[milliseconds // 1000] + _MILLISECONDS[milliseconds % 1000]
 
 
 @lru_cache(4096)  # a window writes thousands of times that lie close together

@@ -3,7 +3,6 @@
 import hashlib
 from itertools import pairwise
 from math import inf
-from typing import Any
 
 import orjson
 
@@ -41,13 +40,13 @@ def order_of(event: RequestCreated, city: City) -> Order:
     )
 
 
-def spec_of(event: RequestCreated, order: Order, city: City) -> dict[str, Any]:
+def spec_of(event: RequestCreated, order: Order, city: City) -> bytes:
     """The request as JSON, with the nodes that it was snapped to and without `meta`."""
     spec = event.model_dump(exclude={"meta"}, exclude_defaults=True)
     for name, call in (("pickup", order.pickup), ("dropoff", order.dropoff)):
         if call is not None:
             spec[name]["node"] = city.network.node_ids[call.node]
-    return spec
+    return orjson.dumps(spec)
 
 
 def _call(visit: Visit, name: str, city: City) -> Call:

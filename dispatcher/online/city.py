@@ -21,6 +21,9 @@ from dispatcher.roads.readers import load_network
 from dispatcher.roads.snapping import NoSuchPlace, Snapper
 from dispatcher.roads.traffic import Traffic
 
+# A large window makes tens of thousands of objects and no cycles, so looking for those can wait.
+_OBJECTS_PER_COLLECTION = 100_000
+
 
 class City:
     def __init__(self, config: Config, network: RoadNetwork) -> None:
@@ -82,6 +85,7 @@ class City:
         self.warm_up()
         gc.collect()
         gc.freeze()
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
 
     def zones_for(self, received: Received) -> list[str]:
         """Who must see a message that is not traffic. What belongs to no zone goes to the first, which refuses it."""

@@ -8,8 +8,7 @@ from dispatcher.arrays import Floats
 from dispatcher.messages.outputs import DriveStep, StopStep, VehicleCommand
 from dispatcher.messages.times import format_time
 from dispatcher.online.vehicle import Vehicle
-from dispatcher.planning.steps import Drive, Step, drives_in, edges_in, halts_in
-from dispatcher.roads.network import RoadNetwork
+from dispatcher.planning.steps import Drive, Halt, Step, drives_in, edges_in, halts_in
 
 # A time may move by this much, plus a share of how far off it is, with no message.
 _SAME_TIME_S = 5.0
@@ -20,12 +19,28 @@ _OVER_CAP = 1.0002
 
 
 def command_of(vehicle: Vehicle) -> VehicleCommand:
-    network = vehicle.network
+    network, edges = vehicle.network, edges_in(vehicle.steps)
+    # Converted for all the drives at once, since most are only a few edges long.
+    heads, keys = network.head_ids[edges].tolist(), network.key[edges].tolist()
+    lengths_m = network.length_m[edges].round(3).tolist()
     steps: list[StopStep | DriveStep] = []
+    last, end_s, end = 0, -inf, ""
     for step in vehicle.steps:
-        start, end = format_time(step.start_s), format_time(step.end_s)
+        start = end if step.start_s == end_s else format_time(step.start_s)
+        end = format_time(end_s := step.end_s)
         if isinstance(step, Drive):
-            steps.append(_drive_step(step, start, end, network))
+            first, last = last, last + len(step.edges)
+            steps.append(
+                {
+                    "do": "drive",
+                    "start": start,
+                    "end": end,
+                    "nodes": [network.tail_ids[edges[first]], *heads[first:last]],
+                    "keys": keys[first:last],
+                    "lengths_m": lengths_m[first:last],
+                    "speeds_mps": step.speeds_mps.tolist(),
+                }
+            )
         elif step.do != "recharge":
             node = network.node_ids[step.node]
             steps.append({"do": step.do, "node": node, "requests": list(step.requests), "start": start, "end": end})
@@ -38,24 +53,14 @@ def command_of(vehicle: Vehicle) -> VehicleCommand:
     }
 
 
-def _drive_step(drive: Drive, start: str, end: str, network: RoadNetwork) -> DriveStep:
-    ids, edges = network.node_ids, drive.edges
-    return {
-        "do": "drive",
-        "start": start,
-        "end": end,
-        "nodes": [ids[network.tail[edges[0]]], *[ids[node] for node in network.head[edges].tolist()]],
-        "keys": network.key[edges].tolist(),
-        "lengths_m": network.length_m[edges].round(3).tolist(),
-        "speeds_mps": drive.speeds_mps.tolist(),
-    }
-
-
 def has_same_stops(old: list[Step], new: list[Step]) -> bool:
-    def stops(steps: list[Step]) -> list[tuple[str, int, list[str]]]:
-        return [(halt.do, halt.node, sorted(halt.requests)) for halt in halts_in(steps)]
+    before, after = halts_in(old), halts_in(new)
+    return len(before) == len(after) and all(map(_is_same_stop, before, after))
 
-    return stops(old) == stops(new)
+
+def _is_same_stop(old: Halt, new: Halt) -> bool:
+    has_same_requests = old.requests == new.requests or sorted(old.requests) == sorted(new.requests)
+    return has_same_requests and old.node == new.node and old.do == new.do
 
 
 def is_as_good_as_same(old: list[Step], new: list[Step], now_s: float) -> bool:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 from dispatcher.messages.outputs import Reason, RequestStatus, Status
 from dispatcher.messages.times import format_time
@@ -19,7 +19,7 @@ class Request:
     id: str
     digest: str = ""  # of the message; empty while only its cancellation has come
     order: Order | None = None
-    spec: dict[str, Any] | None = None  # the message with its places snapped, for storing
+    spec: bytes | None = None  # the message as JSON, with its places snapped, for storing
     stage: Stage = "waiting"  # what planning takes to be true
     stage_s: float = 0.0
     confirmed: Literal["aboard", "delivered"] | None = None  # by the vehicle's own report

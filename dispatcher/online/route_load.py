@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from dispatcher.arrays import Ints
 from dispatcher.messages.outputs import OwnLoadRow, OwnRouteLoad
 from dispatcher.messages.times import format_time
 from dispatcher.online.city import City
@@ -29,17 +30,17 @@ class RouteLoadWriter:
             return []
         self._checked_s = now_s
         ahead = [drives_in(split_by_end(vehicle.remaining, now_s)[1]) for vehicle in vehicles]
-        drives = [drive for own in ahead for drive in own]
         edge_count = len(self._city.network.tail)
         counts, first_s = np.zeros(edge_count, np.int32), np.full(edge_count, np.inf)
         for own in filter(None, ahead):
             edges = np.concatenate([drive.edges for drive in own])
             counts[edges] += 1  # once for a vehicle, however often it passes
             np.minimum.at(first_s, edges, np.concatenate([drive.times_s[:-1] for drive in own]))
-        edges = np.flatnonzero(counts)
-        edges = np.sort(edges[first_s[edges].argsort(kind="stable")[: self._max_rows]])
-        until_s = max((drive.end_s for drive in drives), default=now_s)
-        content = edges.tobytes() + counts[edges].tobytes() + (str(round(until_s)).encode() if drives else b"")
+        edges = np.flatnonzero(counts).astype(np.int32)
+        if len(edges) > self._max_rows:
+            edges = np.sort(edges[first_s[edges].argsort(kind="stable")[: self._max_rows]])
+        until_s = max((own[-1].end_s for own in ahead if own), default=now_s)
+        content = edges.tobytes() + counts[edges].tobytes() + (str(round(until_s)).encode() if len(edges) else b"")
         if content == self._told:
             return []
         self._told = content
@@ -50,12 +51,16 @@ class RouteLoadWriter:
                 "zone": self._zone,
                 "at": format_time(now_s),
                 "valid_until": format_time(max(until_s, now_s + self._city.config.planning.window_s) + 1),
-                "edges": list(map(self._row, edges.tolist(), counts[edges].tolist())),
+                "edges": self._rows(edges, counts[edges]),
             }
         ]
 
-    def _row(self, edge: int, vehicles: int) -> OwnLoadRow:
-        tail, head, key = self._city.network.edge_names[edge]
-        if key:
-            return {"from": tail, "to": head, "key": key, "vehicles": vehicles}
-        return {"from": tail, "to": head, "vehicles": vehicles}
+    def _rows(self, edges: Ints, counts: Ints) -> list[OwnLoadRow]:
+        network = self._city.network
+        columns = network.tail_ids[edges], network.head_ids[edges], network.key[edges], counts
+        return [
+            {"from": tail, "to": head, "key": key, "vehicles": vehicles}
+            if key
+            else {"from": tail, "to": head, "vehicles": vehicles}
+            for tail, head, key, vehicles in zip(*(column.tolist() for column in columns), strict=True)
+        ]

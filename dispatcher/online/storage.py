@@ -7,6 +7,7 @@ records also open on a changed map, as long as it has the roads that they use.
 from collections.abc import Mapping
 from dataclasses import asdict, fields
 from math import inf
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ FORMAT = 1
 
 Record = dict[str, Any]
 _REQUEST_FIELDS = [field.name for field in fields(Request) if field.name not in ("order", "least_trip_s")]
+_request_values = attrgetter(*_REQUEST_FIELDS)
 _STANDING_FIELDS = [field.name for field in fields(Standing)]
 
 
@@ -133,10 +135,10 @@ class Storage:
             ) from None
 
     def _restore_request(self, record: Record) -> None:
-        request = Request(**record)
+        request = Request(**record | {"spec": record["spec"] and orjson.dumps(record["spec"])})
         if request.spec is not None:
             try:
-                request.order = order_of(RequestCreated.model_validate(request.spec), self._city)
+                request.order = order_of(RequestCreated.model_validate(record["spec"]), self._city)
             except Rejection as rejection:
                 if request.stage in ("waiting", "aboard"):
                     raise _Missing(f"request {request.id!r}: {rejection.detail}") from None
@@ -198,7 +200,9 @@ class Storage:
 
 
 def _request_record(request: Request) -> bytes:
-    return orjson.dumps({name: getattr(request, name) for name in _REQUEST_FIELDS})
+    record = dict(zip(_REQUEST_FIELDS, _request_values(request), strict=True))
+    record["spec"] = request.spec and orjson.Fragment(request.spec)
+    return orjson.dumps(record)
 
 
 class _Missing(Exception):  # noqa: N818

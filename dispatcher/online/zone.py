@@ -68,7 +68,7 @@ class Zone:
         return request_id in self.state.ledger.requests
 
     def open_orders(self) -> list[RequestCreated]:
-        return [RequestCreated.model_validate(r.spec) for r in self.state.ledger.open.values() if r.spec]
+        return [RequestCreated.model_validate_json(r.spec) for r in self.state.ledger.open.values() if r.spec]
 
     def take_changes(self) -> dict[str, bytes | None]:
         """The records that have changed since the last call. None deletes one."""

@@ -123,7 +123,7 @@ def range_m(start: Start) -> float:
 
 
 def _measure(fleet: Fleet, paths: Paths, vertices: Ints) -> Legs:
-    by_profile = [roads.metric(paths).matrices(vertices) for roads in fleet.profiles]
+    by_profile = [roads.metric(paths).matrices(vertices, roads.threads) for roads in fleet.profiles]
     return Legs(*(_stacked(matrices) for matrices in zip(*by_profile, strict=True)))
 
 

@@ -69,5 +69,9 @@ def _rerouted(graph: CompleteGraph, requests: Iterator[tuple[Tour, int, Floats]]
 
 def _vertex_before(graph: CompleteGraph, tour: Tour, leg: int) -> int:
     start, roads = graph.task.starts[tour.vehicle], graph.fleet.roads(tour.vehicle).graph
-    driven = [edge for edges in tour.legs[:leg] for edge in edges[-roads.memory :].tolist()]
+    driven: list[int] = []
+    for edges in reversed(tour.legs[:leg]):
+        driven[:0] = edges[-roads.memory :].tolist()
+        if len(driven) >= roads.memory:
+            break
     return roads.vertex_after([*start.trail, *driven]) if driven else start.vertex

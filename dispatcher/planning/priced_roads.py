@@ -48,6 +48,7 @@ class PricedRoads:
         self.cost = driving_cost(self.curve, prices, length_m, expected_mps)
         self.time_s = length_m / self.max_mps
         self.cost_per_s = float(self.cost.sum() / max(self.time_s.sum(), 1e-9))
+        self.threads = config.planning.threads
         self._longest_route_per_m = prices.longest_route_per_km / 1000
         self._avoids_full_edges = config.roads.respect_capacity
         self._metrics: dict[Paths, Metric] = {}

@@ -83,8 +83,7 @@ class Refinement:
 
     def _time_together(self) -> None:
         if self._graph.problem.latest_arrival_per_s:
-            tours = list(self._tours.values())
-            self._tours = {t.tour.vehicle: t for t in self._timer.time([timed.tour for timed in tours], tours)}
+            self._tours = {timed.tour.vehicle: timed for timed in self._timer.time_again(list(self._tours.values()))}
 
     def _spread_out(self, budget: Budget) -> None:
         """Where more of our vehicles meet on an edge than it has room for, some pause first or else drive round."""

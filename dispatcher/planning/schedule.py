@@ -26,10 +26,10 @@ def steps_of(graph: CompleteGraph, timed: TimedTour, hold: Hold, pauses_s: dict[
     clock_s, first = max(start.time_s, hold.first_move_s + now_s), 0
     for position, last in enumerate(route.edges_before.tolist()):
         if last > first:
-            clock_s += float(pauses_s.get(position, 0.0))
-            times_s = elapsed_s[first : last + 1] + (clock_s - elapsed_s[first])
+            clock_s += pauses_s.get(position, 0.0)
+            times_s = elapsed_s[first : last + 1] + (clock_s - elapsed_s.item(first))
             steps.append(Drive(timed.edges[first:last], speeds_mps[first:last], times_s))
-            clock_s, first = float(times_s[-1]), last
+            clock_s, first = times_s.item(-1), last
         if position < len(timed.tour.stops):
             halts = _halts(graph, timed, position, clock_s, max(clock_s, earliest_s[position]))
             steps += halts
@@ -51,7 +51,7 @@ def _rounded_down(speeds_mps: Floats) -> Floats:
 def _halts(graph: CompleteGraph, timed: TimedTour, position: int, arrival_s: float, ready_s: float) -> list[Halt]:
     stop, start = timed.tour.stops[position], graph.task.starts[timed.tour.vehicle]
     if stop != DEPOT_VISIT:
-        call, order = graph.calls[stop], graph.orders[graph.problem.stops.order[stop]]
+        call, order = graph.calls[stop], graph.orders[graph.problem.stops.order.item(stop)]
         is_dropoff = stop < len(graph.orders)
         return [Halt("dropoff" if is_dropoff else "pickup", call.node, (order.id,), ready_s, ready_s + call.service_s)]
     visit, halts = timed.visits[position], []

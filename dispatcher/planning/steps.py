@@ -9,8 +9,11 @@ import numpy as np
 from dispatcher.arrays import Floats, Ints
 from dispatcher.messages.outputs import Action
 
+NO_EDGES: Ints = np.empty(0, np.int32)
 
-@dataclass(frozen=True, slots=True, eq=False)
+
+# Steps are never changed. They are not frozen, because a window makes thousands and that takes three times as long.
+@dataclass(slots=True, eq=False)
 class Drive:
     """One or more edges driven without a pause."""
 
@@ -26,11 +29,11 @@ class Drive:
 
     @property
     def start_s(self) -> float:
-        return float(self.times_s[0])
+        return self.times_s.item(0)
 
     @property
     def end_s(self) -> float:
-        return float(self.times_s[-1])
+        return self.times_s.item(-1)
 
     def cut(self, edge_count: int) -> tuple[list["Step"], list["Step"]]:
         """The first edges and the others, each as a list of at most one drive."""
@@ -45,7 +48,7 @@ class Drive:
         return Drive(self.edges, self.speeds_mps, self.times_s + by_s)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Halt:
     """A stop at a node. Commands show a recharge as a wait."""
 
@@ -109,4 +112,5 @@ def halts_in(steps: Iterable[Step]) -> list[Halt]:
 
 
 def edges_in(steps: Iterable[Step]) -> Ints:
-    return np.concatenate([np.empty(0, np.int32), *(drive.edges for drive in drives_in(steps))])
+    edges = [step.edges for step in steps if isinstance(step, Drive)]
+    return edges[0] if len(edges) == 1 else np.concatenate(edges) if edges else NO_EDGES

@@ -18,15 +18,18 @@ class Timetable:
     def __init__(self, graph: CompleteGraph, planning: Planning) -> None:
         self._graph, self._planning = graph, planning
         self._holds: dict[TimedTour, Hold] = {}
+        self._latest_s: dict[TimedTour, float] = {}  # the fleet's, when each hold was set
         self._pauses_s: dict[TimedTour, dict[int, float]] = {}
         self._steps: dict[TimedTour, list[Step]] = {}
 
     def steps(self, tours: list[TimedTour]) -> dict[TimedTour, list[Step]]:
         latest_s = max([self._graph.problem.latest_arrival_floor_s, *(timed.last_dropoff_s for timed in tours)])
         for timed in tours:
-            if timed not in self._steps:
-                self._holds[timed], self._pauses_s[timed] = hold(self._graph, timed, self._planning, latest_s), {}
-                self._steps[timed] = steps_of(self._graph, timed, self._holds[timed], {})
+            if latest_s != self._latest_s.get(timed):
+                own, self._latest_s[timed] = hold(self._graph, timed, self._planning, latest_s), latest_s
+                if own != self._holds.get(timed):
+                    self._holds[timed], self._pauses_s[timed] = own, {}
+                    self._steps[timed] = steps_of(self._graph, timed, own, {})
         return {timed: self._steps[timed] for timed in tours}
 
     def pause(self, crowding: Crowding) -> bool:
@@ -37,7 +40,7 @@ class Timetable:
             return False
         crossing_s, pauses_s = timed.route.length_m / timed.speeds.speeds_mps, dict(self._pauses_s[timed])
         pauses_s[legs[0]] = pauses_s.get(legs[0], 0.0) + max(
-            (crowding.present[edge] - 1) * (crossing_s[edge] + _CLEARANCE_S) / floor(crowding.room[edge])
+            float((crowding.present[edge] - 1) * (crossing_s[edge] + _CLEARANCE_S) / floor(crowding.room[edge]))
             for edge in by_leg[legs[0]]
         )
         if pauses_s[legs[0]] > _MAX_PAUSE_S:

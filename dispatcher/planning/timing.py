@@ -5,6 +5,7 @@ Times are seconds from the start of the window, on each vehicle's working clock 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from math import inf
 
 import numpy as np
@@ -70,9 +71,21 @@ class Timer:
         """The best speeds for the tours together, starting from those in `warm` where the edges are the same."""
         known = {timed.tour.vehicle: timed for timed in warm}
         parts = [self._describe(tour, known.get(tour.vehicle)) for tour in tours]
-        problem = self._graph.problem
-        solved = self._solve_speeds([part[2] for part in parts], self._graph.prices, problem.latest_arrival_floor_s)
+        solved = self._solve([part[2] for part in parts])
         return [self._assess(tour, *part, speeds) for tour, part, speeds in zip(tours, parts, solved, strict=True)]
+
+    def time_again(self, tours: Sequence[TimedTour]) -> list[TimedTour]:
+        """The best speeds for tours that were timed apart. One whose speeds stay is given back as it is."""
+        solved = self._solve([timed.route._replace(previous_mps=timed.speeds.speeds_mps) for timed in tours])
+        return [
+            timed
+            if all(map(np.array_equal, speeds, timed.speeds))
+            else self._assess(timed.tour, timed.edges, timed.visits, timed.route, speeds)
+            for timed, speeds in zip(tours, solved, strict=True)
+        ]
+
+    def _solve(self, routes: list[SpeedRoute]) -> list[RouteSpeeds]:
+        return self._solve_speeds(routes, self._graph.prices, self._graph.problem.latest_arrival_floor_s)
 
     def fleet_cost(self, tours: Sequence[TimedTour]) -> float:
         """The objective, with the penalties for full edges."""
@@ -86,7 +99,7 @@ class Timer:
         roads, vehicles, vehicle = self._graph.fleet.roads(tour.vehicle), self._graph.problem.vehicles, tour.vehicle
         edges = np.concatenate(tour.legs)
         stops = np.array([*tour.stops, DEPOT_VISIT])
-        table = self._stop_table[:, stops].copy(order="C")
+        table = self._stop_table.take(stops, axis=1)
         service_s, earliest_s, due_s, latest_s, late_per_s = table
         visits = self._depot_visits(tour)
         for position, visit in visits.items():
@@ -104,7 +117,7 @@ class Timer:
             length_m=roads.length_m[edges],
             min_mps=roads.min_mps[edges],
             max_mps=roads.max_mps[edges],
-            edges_before=np.cumsum([len(leg) for leg in tour.legs], dtype=np.int32),
+            edges_before=np.fromiter(accumulate(map(len, tour.legs)), np.int32),
             service_s=service_s,
             earliest_s=earliest_s,
             due_s=due_s,
@@ -136,7 +149,7 @@ class Timer:
         vehicles, vehicle = self._graph.problem.vehicles, tour.vehicle
         real_s = speeds.start_s + vehicles.break_s[vehicle] * (speeds.start_s >= vehicles.break_at_s[vehicle])
         stops = np.array([*tour.stops, DEPOT_VISIT])
-        _, _, due_s, latest_s, late_per_s = self._stop_table[:, stops]
+        _, _, due_s, latest_s, late_per_s = self._stop_table.take(stops, axis=1)
         edge_cost = driving_cost(route.curve, self._graph.prices, route.length_m, speeds.speeds_mps)
         late_cost = np.maximum(real_s - due_s, 0.0) @ late_per_s
         setup_cost = vehicles.setup_cost[vehicle] if tour.stops else 0.0

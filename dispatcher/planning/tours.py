@@ -7,9 +7,7 @@ import numpy as np
 from dispatcher.arrays import Ints
 from dispatcher.planning.complete_graph import CompleteGraph
 from dispatcher.planning.routing_problem import DEPOT_VISIT, NONE, RoutingProblem
-from dispatcher.planning.steps import Drive, Halt, Step, edges_in
-
-NO_EDGES: Ints = np.empty(0, np.int32)
+from dispatcher.planning.steps import NO_EDGES, Drive, Halt, Step, edges_in
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -78,12 +76,12 @@ def previous_route(graph: CompleteGraph, vehicle: int) -> tuple[list[int], Tour 
             is_whole = False
         elif drives or stops[-1:] != [stop]:  # recharging and loading are one depot visit
             stops.append(stop)
-            legs.append(edges_in(drives) if drives else NO_EDGES)
+            legs.append(edges_in(drives))
             drives = []
     if stops and stops[-1] == DEPOT_VISIT and not drives:
         stops.pop()  # the recharge at the end of a route is no stop of its own
     else:
-        legs.append(edges_in(drives) if drives else NO_EDGES)
+        legs.append(edges_in(drives))
     tour = Tour(vehicle, stops, legs)
     return stops, tour if is_whole and start.previous and _can_be_driven(graph, tour) else None
 

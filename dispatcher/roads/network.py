@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dispatcher.arrays import Floats, Ints
 
@@ -42,6 +43,14 @@ class RoadNetwork:
     @cached_property
     def node_index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.node_ids)}
+
+    @cached_property
+    def tail_ids(self) -> NDArray[np.object_]:
+        return np.array(self.node_ids, object)[self.tail]
+
+    @cached_property
+    def head_ids(self) -> NDArray[np.object_]:
+        return np.array(self.node_ids, object)[self.head]
 
     @cached_property
     def edge_names(self) -> list[EdgeName]:

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
@@ -120,16 +121,17 @@ class Traffic:
         }
         self._fresh_until_s = -np.inf
 
-    def _look_up(self, rows: Sequence[EdgeRow]) -> tuple[Ints, list[int], int]:
+    def _look_up(self, rows: Sequence[EdgeRow]) -> tuple[Ints, Ints, int]:
         """The distinct known edges, the last row that names each, and the number of rows for unknown edges."""
         find = self._network.edge_index.get
-        found = [find((row["from"], row["to"], row.get("key", 0)), -1) for row in rows]
-        last_row = {edge: position for position, edge in enumerate(found) if edge >= 0}
-        return np.fromiter(last_row, np.int32, len(last_row)), list(last_row.values()), found.count(-1)
+        found = np.array([find((row["from"], row["to"], row.get("key", 0)), -1) for row in rows], np.int32)
+        edges, from_end = np.unique(found[::-1], return_index=True)
+        last_rows = (len(rows) - 1 - from_end).astype(np.int32)
+        return edges[edges >= 0], last_rows[edges >= 0], int(np.count_nonzero(found < 0))
 
-    def _apply_counts(self, event: TrafficCounts, edges: Ints, rows: list[int], at_s: float, is_credible: bool) -> None:
-        vehicles = np.array([event.edges[row].get("vehicles") for row in rows], np.float64)
-        speeds_kmh = np.array([event.edges[row].get("speed_kmh") for row in rows], np.float64)
+    def _apply_counts(self, event: TrafficCounts, edges: Ints, rows: Ints, at_s: float, is_credible: bool) -> None:
+        vehicles = np.array([row.get("vehicles", nan) for row in event.edges], np.float64)[rows]
+        speeds_kmh = np.array([row.get("speed_kmh", nan) for row in event.edges], np.float64)[rows]
         is_latest = _claim(self._count_at_s, edges, at_s, is_credible)
         edges = edges[is_latest]
         self._count[edges] = np.nan_to_num(vehicles[is_latest], nan=0.0)
@@ -139,7 +141,7 @@ class Traffic:
     def _apply_change(self, event: RoadChange, edges: Ints, at_s: float, is_credible: bool) -> None:
         self._closed[edges[_claim(self._closed_at_s, edges, at_s, is_credible)]] = event.type == "road.closed"
 
-    def _apply_load(self, event: RouteLoad, edges: Ints, rows: list[int], at_s: float, is_credible: bool) -> None:
+    def _apply_load(self, event: RouteLoad, edges: Ints, rows: Ints, at_s: float, is_credible: bool) -> None:
         sender = (event.component, event.zone)
         previous_s = self._loads.get(sender, _NO_LOAD).at_s
         if is_credible and at_s < previous_s:
@@ -147,7 +149,7 @@ class Traffic:
         until_s = at_s + self._rules.count_ttl_s
         if event.valid_until is not None:
             until_s = event.valid_until if is_credible else min(until_s, event.valid_until)
-        vehicles = np.array([event.edges[row]["vehicles"] for row in rows], np.float64)
+        vehicles = np.array([row["vehicles"] for row in event.edges], np.float64)[rows]
         self._loads.pop(sender, None)  # keeps the senders in the order in which they were last heard
         self._loads[sender] = _Load(at_s if is_credible else previous_s, until_s, edges, vehicles)
         if len(self._loads) > MAX_ROUTE_LOADS:

@@ -228,7 +228,7 @@ def test_matrices_that_are_reused_after_new_traffic_are_those_of_a_fresh_start(s
 def computed(monkeypatch):
     """For each call of `matrices`, the entries that it did not take from the call before."""
     calls, fill_table = [], metric_module.fill_table
-    monkeypatch.setattr(metric_module, "fill_table", lambda *given: (calls.append(given[-2]), fill_table(*given)))
+    monkeypatch.setattr(metric_module, "fill_table", lambda *given: (calls.append(given[5]), fill_table(*given)))
     return calls
 
 

@@ -1,10 +1,9 @@
 """The search as the planner sees it."""
 
-import os
-
 import numpy as np
 
 from dispatcher.arrays import Floats
+from dispatcher.compiled import usable_cores
 from dispatcher.planning.budget import Budget
 from dispatcher.planning.routing_problem import NONE, Routes, RoutingProblem
 from dispatcher.planning.search import annealing
@@ -32,7 +31,7 @@ class Search:
         budget = budget.share(1, reserve_s=run.retry_s + _FINISHING_S_PER_STOP * len(problem.stops.order))
         if not run.expected_iterations(budget):
             return first.routes
-        threads = self._threads if budget.iterations else min(self._threads, _cores())
+        threads = self._threads if budget.iterations else min(self._threads, usable_cores())
         best = min([first, *improve(run, first, budget, threads, seed)])
         return completed(run, best.routes).routes if best.score < first.score else first.routes
 
@@ -55,7 +54,3 @@ def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
     problem = plain_problem(np.ones((2, 2)), pickup_places=[NONE], dropoff_places=[1], vehicles=1)
     Search().route(problem, [[]], Budget(iterations=1), 0)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

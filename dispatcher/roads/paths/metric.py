@@ -34,7 +34,7 @@ class Metric:
         self._finder_lock = threading.Lock()
         self._known: KnownTable | None = previous._known if previous else None
 
-    def matrices(self, vertices: Ints) -> tuple[Floats32, Floats32, Floats32]:
+    def matrices(self, vertices: Ints, threads: int = 1) -> tuple[Floats32, Floats32, Floats32]:
         """Cost, time and length of the cheapest path from each vertex to each one's node; infinite if there is none.
 
         The next call reuses entries of these matrices, so they must not be written to.
@@ -43,7 +43,7 @@ class Metric:
         layout, fit, known = self._layout, self._fit, self._known
         table = np.empty((PLANES, len(vertices), len(vertices)), np.float32)
         is_stale = recall(layout, known, vertices, fit, table) if known else np.ones(table.shape[1:], np.bool_)
-        fill_table(fit.up, fit.down, layout.hierarchy.depth, *layout.ends(vertices), is_stale, table)
+        fill_table(fit.up, fit.down, layout.hierarchy.depth, *layout.ends(vertices), is_stale, table, threads)
         self._known = KnownTable(vertices, table, fit) if len(vertices) <= _MAX_REMEMBERED_VERTICES else None
         return table[0], table[1], table[2]
 

@@ -1,11 +1,13 @@
 """Many-to-many paths: for a block of sources at once, sweep up from them and then down towards the targets."""
 
+from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
 from typing import NamedTuple
 
 import numpy as np
 
 from dispatcher.arrays import Flags, Floats32, Ints
-from dispatcher.compiled import inlined, kernel, lean_kernel, routine
+from dispatcher.compiled import inlined, kernel, lean_kernel, routine, usable_cores
 from dispatcher.roads.paths.customization import TOTALS, Climb
 from dispatcher.roads.paths.lanes import LANES, Labels, copy_slot, offer
 
@@ -14,6 +16,7 @@ WEIGHT, PLANES = TOTALS, TOTALS + 1
 
 _UNREACHED = 0  # the slot that stays infinite
 _TILE = 32  # targets, which stay in the cache for all lanes
+_CELLS_PER_THREAD = 100_000  # with fewer, another one is not worth starting
 
 
 class Ends(NamedTuple):
@@ -42,7 +45,14 @@ class _Space(NamedTuple):
 
 
 def fill_table(
-    up: Climb, down: Climb, depth: Ints, sources: Ends, targets: Ends, is_wanted: Flags, table: Floats32
+    up: Climb,
+    down: Climb,
+    depth: Ints,
+    sources: Ends,
+    targets: Ends,
+    is_wanted: Flags,
+    table: Floats32,
+    threads: int = 1,
 ) -> None:
     """Write at least the wanted cells of `table[plane, source, target]`. Paths run backwards if the climbs swap."""
     wanted_in_row = np.count_nonzero(is_wanted, axis=1)
@@ -53,11 +63,33 @@ def fill_table(
     order = rows[np.lexsort((sources.rank[rows], wanted_in_row[rows] == len(targets.rank)))].astype(np.int32)
     start = _Side(up, sources, order, _above(up, sources.rank[rows]))
     end = _Side(down, targets, np.argsort(-targets.rank).astype(np.int32), _above(down, targets.rank))
-    first_free_slot = int(depth[end.in_play].max()) + 2
-    labels = _labels(first_free_slot + len(start.in_play))
-    found = np.empty((len(targets.rank), PLANES, LANES), np.float32)
-    space = _Space(labels, depth, first_free_slot, np.zeros_like(depth), np.zeros(len(depth), np.bool_), found)
-    _fill(start, end, is_wanted, space, np.empty_like(end.order), np.empty(len(end.order), np.bool_), table)
+    blocks = SimpleQueue[Ints | None]()
+    threads = min(threads, usable_cores(), 1 + int(wanted_in_row.sum()) // _CELLS_PER_THREAD)
+    for block in [*np.split(order, range(LANES, len(order), LANES)), *[None] * threads]:
+        blocks.put(block)
+
+    def work() -> None:
+        space = _space(depth, start, end)
+        while (block := blocks.get()) is not None:
+            _fill(start._replace(order=block), end, is_wanted, space, table)
+
+    with ThreadPoolExecutor(threads) as pool:
+        helpers = [pool.submit(work) for _ in range(threads - 1)]
+        work()
+    for helper in helpers:
+        helper.result()
+
+
+def _space(depth: Ints, start: _Side, end: _Side) -> _Space:
+    first_free_slot, columns = int(depth[end.in_play].max()) + 2, len(end.order)
+    return _Space(
+        _labels(first_free_slot + len(start.in_play)),
+        depth,
+        first_free_slot,
+        climbed_slot=np.zeros_like(depth),
+        is_needed=np.zeros(len(depth), np.bool_),
+        found=np.empty((columns, PLANES, LANES), np.float32),
+    )
 
 
 def _above(climb: Climb, ranks: Ints) -> Ints:
@@ -83,32 +115,28 @@ def _mark_higher(climb: Climb, ranks: Ints, is_marked: Flags) -> None:
                 is_marked[climb.higher[index]] = True
 
 
-@lean_kernel
-def _fill(
-    start: _Side, end: _Side, is_wanted: Flags, space: _Space, columns: Ints, is_in_block: Flags, table: Floats32
-) -> None:
-    for first in range(0, len(start.order), LANES):
-        rows, count = start.order[first : first + LANES], 0
-        is_in_block[:] = False
-        for row in rows:
-            for column in range(len(is_in_block)):
-                is_in_block[column] |= is_wanted[row, column]
+@kernel
+def _fill(start: _Side, end: _Side, is_wanted: Flags, space: _Space, table: Floats32) -> None:
+    """For one block of sources."""
+    is_in_block = np.zeros(len(end.order), np.bool_)
+    for row in start.order:
         for column in range(len(is_in_block)):
-            if is_in_block[column]:
-                columns[count], space.is_needed[end.ends.rank[column]] = column, True
-                count += 1
-        _mark_higher(end.climb, end.in_play, space.is_needed)
-        _climb(start, rows, space)
-        _descend(end, space)
-        _write(start.ends, rows, end.ends, columns[:count], space.found, table)
+            is_in_block[column] |= is_wanted[row, column]
+    columns = np.flatnonzero(is_in_block)
+    for column in columns:
+        space.is_needed[end.ends.rank[column]] = True
+    _mark_higher(end.climb, end.in_play, space.is_needed)
+    _climb(start, space)
+    _descend(end, space)
+    _write(start.ends, start.order, end.ends, columns, space.found, table)
 
 
 @routine
-def _climb(start: _Side, rows: Ints, space: _Space) -> None:
+def _climb(start: _Side, space: _Space) -> None:
     climb, labels, slot_of, free_slot = start.climb, space.labels, space.climbed_slot, space.first_free_slot
     for rank in start.in_play:
         slot_of[rank] = _UNREACHED
-    for lane, row in enumerate(rows):
+    for lane, row in enumerate(start.order):
         rank = start.ends.rank[row]
         free_slot = _give_slot(labels, slot_of, rank, free_slot)
         labels.weight[slot_of[rank], lane] = labels.totals[slot_of[rank], :, lane] = 0.0
