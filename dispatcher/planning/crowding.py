@@ -6,7 +6,7 @@ import numpy as np
 
 from dispatcher.arrays import Flags, Floats
 from dispatcher.planning.complete_graph import CompleteGraph
-from dispatcher.planning.steps import Drive, Step, drives_in
+from dispatcher.planning.steps import Drive, Step, drives_in, edge_times_s
 from dispatcher.planning.timing import TimedTour
 
 
@@ -46,8 +46,7 @@ def vehicles_present(drives: list[Drive], room: Floats) -> Floats:
     if not drives:
         return np.zeros(0)
     edges = np.concatenate([drive.edges for drive in drives])
-    enter_s = np.concatenate([drive.times_s[:-1] for drive in drives])
-    leave_s = np.concatenate([drive.times_s[1:] for drive in drives])
+    enter_s, leave_s = edge_times_s(drives)
     doubtful = np.flatnonzero(np.bincount(edges)[edges] > room[edges])
     # One axis on which the edges follow each other, so that a single sort serves them all.
     offset_s = edges[doubtful] * (leave_s.max() - enter_s.min() + 1) - enter_s.min()

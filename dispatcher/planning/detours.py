@@ -60,9 +60,8 @@ def _rerouted(graph: CompleteGraph, requests: Iterator[tuple[Tour, int, Floats]]
         if tried >= _MAX_PATHS or (tried and not budget.remaining_s):
             break
         ends = _vertex_before(graph, tour, leg), _vertex_before(graph, tour, leg + 1)
-        to_beat = weight[tour.legs[leg]].sum() * (1 - 1e-9)
-        path = graph.fleet.roads(tour.vehicle).graph.cheapest_path(weight, *ends, to_beat)
-        if path is not None and weight[path].sum() < to_beat:
+        path = graph.fleet.roads(tour.vehicle).graph.cheapest_path(weight, *ends)
+        if path is not None and weight[path].sum() < weight[tour.legs[leg]].sum() * (1 - 1e-9):
             better[tour][leg] = path
     return [tour.with_legs(legs) for tour, legs in better.items()]
 

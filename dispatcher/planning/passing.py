@@ -15,23 +15,22 @@ def unloading_in_passing(graph: CompleteGraph, timed: TimedTour) -> Tour | None:
     stops, start = timed.tour.stops, graph.task.starts[timed.tour.vehicle]
     roads = graph.fleet.roads(timed.tour.vehicle)
     nodes = [int(roads.graph.node_of[start.vertex]), *roads.network.head[timed.edges].tolist()]
-    edges_before, start_s = timed.route.edges_before.tolist(), timed.speeds.start_s.tolist()
+    edges_before = timed.route.edges_before.tolist()
     taken_at = {order: position for position, visit in timed.visits.items() for order in visit.loads}
-    position_of = {stop: position for position, stop in enumerate(stops)}
+    position_of, pickup_of = {stop: position for position, stop in enumerate(stops)}, graph.problem.orders.pickup.item
     # Stops sort by the edges driven before them; one that moves goes first there, unless its goods are taken there.
-    keys = [(edges_before[position], float(position)) for position in range(len(stops))]
-    for position in np.flatnonzero(timed.route.is_dropoff).tolist():
+    moved: dict[int, tuple[int, float]] = {}
+    for position in timed.route.is_dropoff.nonzero()[0].tolist():
         stop = stops[position]
-        pickup = int(graph.problem.orders.pickup[stop])
-        taken = taken_at.get(stop, -1) if pickup == NONE else position_of[pickup]
-        first = edges_before[taken] if taken >= 0 else 0
-        passed = nodes.index(graph.calls[stop].node, first)
+        taken = taken_at.get(stop, -1) if (pickup := pickup_of(stop)) == NONE else position_of[pickup]
+        passed = nodes.index(graph.calls[stop].node, edges_before[taken] if taken >= 0 else 0)
         if passed < edges_before[position]:
             leg = bisect_left(edges_before, passed)
-            if timed.route.earliest_s[position] <= (start_s[leg - 1] if leg else timed.route.start_s):
-                keys[position] = (passed, max(leg - 1, taken) + 0.5)
-    order = sorted(range(len(stops)), key=keys.__getitem__)
-    if all(key[0] == before for key, before in zip(keys, edges_before, strict=False)):
+            if timed.route.earliest_s[position] <= (timed.speeds.start_s[leg - 1] if leg else timed.route.start_s):
+                moved[position] = (passed, max(leg - 1, taken) + 0.5)
+    if not moved:
         return None
+    keys = [moved.get(position, (edges_before[position], position)) for position in range(len(stops))]
+    order = sorted(range(len(stops)), key=keys.__getitem__)
     legs = np.split(timed.edges, [keys[position][0] for position in order])
     return Tour(timed.tour.vehicle, [stops[position] for position in order], legs)

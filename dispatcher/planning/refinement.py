@@ -28,6 +28,7 @@ class Refinement:
         self._graph, self._timer, self._config = graph, timer, config
         self._tours = {timed.tour.vehicle: timed for timed in tours}
         self._timetable = Timetable(graph, config.planning)
+        self._last_crowding: tuple[dict[TimedTour, list[Step]], list[Crowding]] = {}, []
 
     def refine(self, previous: Iterable[Tour], min_saving: float, budget: Budget) -> None:
         passing = [tour for timed in self._tours.values() if (tour := unloading_in_passing(self._graph, timed))]
@@ -109,16 +110,21 @@ class Refinement:
                 return
 
     def _after_pauses(self, budget: Budget) -> list[Crowding]:
-        crowdings = crowding_of(self._graph, self.steps())
+        crowdings = self._crowdings()
         for done in range(_PAUSE_ROUNDS):
             if (done and not budget.remaining_s) or not sum(map(self._timetable.pause, crowdings)):
                 break
-            crowdings = crowding_of(self._graph, self.steps())
+            crowdings = self._crowdings()
         return crowdings
 
     def overloaded_edges(self) -> set[int]:
-        crowdings = crowding_of(self._graph, self.steps())
+        crowdings = self._crowdings()
         return {edge for crowding in crowdings for edge in crowding.timed.edges[crowding.is_over].tolist()}
+
+    def _crowdings(self) -> list[Crowding]:
+        if (steps := self.steps()) != self._last_crowding[0]:
+            self._last_crowding = steps, crowding_of(self._graph, steps)
+        return self._last_crowding[1]
 
     def steps(self) -> dict[TimedTour, list[Step]]:
         return self._timetable.steps(list(self._tours.values()))

@@ -111,6 +111,14 @@ def halts_in(steps: Iterable[Step]) -> list[Halt]:
     return [step for step in steps if isinstance(step, Halt)]
 
 
+def edge_times_s(drives: list[Drive]) -> tuple[Floats, Floats]:
+    """When each edge of one or more drives is entered, and when it is left."""
+    times_s = np.concatenate([drive.times_s for drive in drives])
+    ends = np.cumsum([len(drive.times_s) for drive in drives])
+    entries = np.delete(np.arange(len(times_s)), ends - 1)
+    return times_s[entries], times_s[entries + 1]
+
+
 def edges_in(steps: Iterable[Step]) -> Ints:
     edges = [step.edges for step in steps if isinstance(step, Drive)]
     return edges[0] if len(edges) == 1 else np.concatenate(edges) if edges else NO_EDGES

@@ -1,26 +1,39 @@
 """A single path under weights that are used once, where customizing a hierarchy would not pay."""
 
 from collections.abc import Sequence
+from heapq import heappop, heappush
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
 
-from dispatcher.arrays import Floats, Ints
+from dispatcher.arrays import Flags, Floats, Ints
+from dispatcher.compiled import kernel
 from dispatcher.roads.paths.turns import TurnGraph
 
 
-def cheapest_path(turns: TurnGraph, weight: Floats, start: int, goals: Sequence[int], limit: float) -> Ints | None:
-    """The edges from the start to the nearest goal, if that is within the limit."""
-    arc_weight = turns.arc_weights(weight)
-    # Built from its parts, the matrix keeps parallel arcs apart and zero weights in.
-    matrix = csr_array((arc_weight, turns.head, turns.first_arc), shape=(turns.size, turns.size))
-    least, before = csgraph.dijkstra(matrix, indices=start, return_predecessors=True, limit=limit)
-    vertex = min(goals, key=lambda goal: (least[goal], goal != start))
-    if np.isinf(least[vertex]):
-        return None
-    edges = []
-    while vertex != start:
-        arcs = range(turns.first_arc[before[vertex]], turns.first_arc[before[vertex] + 1])
-        edges.append(turns.edge[min((arc for arc in arcs if turns.head[arc] == vertex), key=arc_weight.__getitem__)])
-        vertex = before[vertex]
-    return np.array(edges[::-1], np.int32)
+def cheapest_path(turns: TurnGraph, weight: Floats, start: int, goals: Sequence[int]) -> Ints | None:
+    """The edges from the start to the nearest goal."""
+    is_goal = np.zeros(turns.size, np.bool_)
+    is_goal[list(goals)] = True
+    arcs = _search(turns.first_arc, turns.tail, turns.head, turns.arc_weights(weight), int(start), is_goal)
+    return None if arcs is None else turns.edge[arcs]
+
+
+@kernel
+def _search(first_arc: Ints, tail: Ints, head: Ints, weight: Floats, start: int, is_goal: Flags) -> Ints | None:
+    """Unlike SciPy's search it stops at the goal, which is seldom far."""
+    least, arc_in = np.full(len(is_goal), np.inf), np.empty(len(is_goal), np.int32)
+    least[start], queue = 0.0, [(0.0, start)]
+    while queue:
+        so_far, vertex = heappop(queue)
+        if is_goal[vertex]:
+            arcs = []
+            while vertex != start:
+                arcs.append(arc_in[vertex])
+                vertex = tail[arc_in[vertex]]
+            return np.array(arcs[::-1], np.int32)
+        if so_far == least[vertex]:
+            for arc in range(first_arc[vertex], first_arc[vertex + 1]):
+                if so_far + weight[arc] < least[head[arc]]:
+                    least[head[arc]], arc_in[head[arc]] = so_far + weight[arc], arc
+                    heappush(queue, (so_far + weight[arc], np.int64(head[arc])))
+    return None

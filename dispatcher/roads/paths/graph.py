@@ -53,16 +53,13 @@ class RoadGraph:
         # With no ties, matrices and legs agree on every path, and no cycle is free.
         return Metric(self._layout, weight + steady(_typical(weight)) * self._tie_breaks, totals, previous)
 
-    def cheapest_path(self, weight: Floats, start_vertex: int, end_vertex: int, limit: float = np.inf) -> Ints | None:
-        """A path under one-off weights, if there is one that weighs no more than the limit.
-
-        It ends in that state or a freer one, so what followed stays lawful.
-        """
-        return cheapest_path(self._turns, weight, start_vertex, self._turns.as_free_as(end_vertex), limit)
+    def cheapest_path(self, weight: Floats, start_vertex: int, end_vertex: int) -> Ints | None:
+        """A path under one-off weights. It ends in that state or a freer one, so what followed stays lawful."""
+        return cheapest_path(self._turns, weight, start_vertex, self._turns.as_free_as(end_vertex))
 
     def path_to_node(self, weight: Floats, start_vertex: int, node: int) -> Ints | None:
         """A path under one-off weights that may arrive in any state."""
-        return cheapest_path(self._turns, weight, start_vertex, self._turns.vertices_at(node).tolist(), np.inf)
+        return cheapest_path(self._turns, weight, start_vertex, self._turns.vertices_at(node).tolist())
 
     @cached_property
     def _by_length(self) -> Metric:

@@ -55,6 +55,8 @@ class Metric:
 
     def _arrivals(self, start: int, nodes: Sequence[int]) -> list[int] | None:
         """The start and the vertex to arrive in at each node, chosen over the whole chain by dynamic programming."""
+        if self._turns.size == self._turns.node_count:
+            return [start, *nodes]
         chains = [(0.0, [start])]
         for node in nodes:
             if self._turns.node_of[chains[0][1][-1]] == node:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatcher.arrays import Floats, Ints
-from dispatcher.compiled import kernel
+from dispatcher.compiled import inlined, lean_kernel, routine
 from dispatcher.roads.paths.customization import Climb
 
 _DONE, _NO_PATH, _NO_ROOM = range(3)
@@ -48,7 +48,7 @@ class Finder:
         return [edges[start:end] for start, end in pairwise(offsets.tolist())]
 
 
-@kernel
+@lean_kernel
 def _weigh(
     parent: Ints, up: Climb, down: Climb, forward: _Trail, backward: _Trail, sources: Ints, targets: Ints, out: Floats
 ) -> None:
@@ -57,7 +57,7 @@ def _weigh(
             out[row, column] = _meet(parent, up, down, forward, backward, source, target)[0]
 
 
-@kernel
+@lean_kernel
 def _trace(
     parent: Ints,
     up: Climb,
@@ -80,7 +80,7 @@ def _trace(
     return _DONE
 
 
-@kernel
+@routine
 def _meet(
     parent: Ints, up: Climb, down: Climb, forward: _Trail, backward: _Trail, source: int, target: int
 ) -> tuple[float, int]:
@@ -100,7 +100,7 @@ def _meet(
     return least, top
 
 
-@kernel
+@inlined
 def _leave(climb: Climb, trail: _Trail, rank: int, bound: float) -> None:
     so_far = trail.weight[rank]
     trail.weight[rank] = np.inf
@@ -112,7 +112,7 @@ def _leave(climb: Climb, trail: _Trail, rank: int, bound: float) -> None:
                 trail.lower[higher], trail.shortcut[higher] = rank, climb.shortcut[index]
 
 
-@kernel
+@routine
 def _unpack(halves: Ints, forward: _Trail, backward: _Trail, source: int, top: int, target: int, path: Ints) -> int:
     """Write the edges to the start of `path`, whose end serves as the stack of shortcuts, and return their number."""
     count, stack = 0, len(path)

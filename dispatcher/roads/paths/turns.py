@@ -53,7 +53,9 @@ class TurnGraph:
 
     def arc_weights(self, weight: Floats) -> Floats:
         """From the weights of the edges. A closure that makes a dead end also allows the U-turn before it."""
-        arc_weight = weight[self.edge]
+        arc_weight = weight.take(self.edge)
+        if not len(self._u_turns):
+            return arc_weight
         has_way_on = np.zeros(self.size, np.bool_)
         has_way_on[self.tail[self._ways_on[np.isfinite(arc_weight[self._ways_on])]]] = True
         arc_weight[self._u_turns[has_way_on[self.tail[self._u_turns]]]] = np.inf
