@@ -4,8 +4,9 @@ from itertools import pairwise, permutations
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.sparse import csgraph, csr_array
 
-from dispatcher.roads.paths import RoadGraph
+from dispatcher.roads.paths import RoadGraph, reuse
 from dispatcher.roads.paths import metric as metric_module
 from tests.support.road_networks import network_of, paper_example, two_way
 
@@ -208,7 +209,8 @@ def test_matrices_describe_the_very_paths_that_legs_give_also_when_rows_are_reus
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_matrices_that_are_reused_after_new_traffic_are_those_of_a_fresh_start(seed):
+def test_matrices_that_are_reused_after_new_traffic_are_those_of_a_fresh_start(seed, monkeypatch):
+    monkeypatch.setattr(reuse, "_CHANGED_ARCS", (50, 50))
     network, weight, random = random_roads(seed)
     cost, time_s = random.uniform(1, 9, (2, len(weight)))
     graph = RoadGraph(replace(network, lists_u_turns=seed % 3 > 0), "dead_ends")
@@ -222,6 +224,15 @@ def test_matrices_that_are_reused_after_new_traffic_are_those_of_a_fresh_start(s
             expected = graph.metric(weight, cost, time_s).matrices(vertices)
             np.testing.assert_array_equal(metric.matrices(vertices), expected)
             vertices = random.permutation([*vertices[1:], random.integers(len(graph.node_of))])
+
+
+def test_threads_share_a_large_table_whose_weights_are_those_of_dijkstra():
+    random = np.random.default_rng(0)
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(22, 22)).to_directed()
+    network = network_of([(tail, head, random.uniform(1, 9)) for tail, head in grid.edges])
+    expected = csgraph.dijkstra(csr_array((network.length_m, (network.tail, network.head))))
+    metric = Roads(network).metric
+    np.testing.assert_allclose(metric.matrices(np.arange(len(grid)), threads=2)[2], expected, rtol=1e-5)
 
 
 @pytest.fixture

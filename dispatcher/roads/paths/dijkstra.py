@@ -35,5 +35,5 @@ def _search(first_arc: Ints, tail: Ints, head: Ints, weight: Floats, start: int,
             for arc in range(first_arc[vertex], first_arc[vertex + 1]):
                 if so_far + weight[arc] < least[head[arc]]:
                     least[head[arc]], arc_in[head[arc]] = so_far + weight[arc], arc
-                    heappush(queue, (so_far + weight[arc], np.int64(head[arc])))
+                    heappush(queue, (so_far + weight[arc], np.int64(head[arc])))  # type: ignore[misc]
     return None

@@ -11,8 +11,8 @@ from dispatcher.roads.paths.customization import Customized
 from dispatcher.roads.paths.layout import Layout
 from dispatcher.roads.paths.table import PLANES, WEIGHT, Ends, fill_table
 
-# With more, so many cells change that finding the others takes longer than computing them.
-_MAX_CHANGED_ARCS = 64
+# Looking for the cells that changed arcs leave alone pays for only so many arcs, and for more on a larger map.
+_CHANGED_ARCS, _CHANGED_SHARE = (4, 32), 1 / 2500
 # Tables are in single precision.
 _MARGIN = np.float32(1 + 1e-6)
 _HEAVIEST = np.finfo(np.float32).max
@@ -34,8 +34,9 @@ def recall(layout: Layout, known: KnownTable, vertices: Ints, now: Customized, t
     is_stale = np.ones(table.shape[1:], np.bool_)
     position_of = {vertex: position for position, vertex in enumerate(known.vertices.tolist())}
     before = np.array([position_of.get(vertex, -1) for vertex in vertices.tolist()], np.int32)
-    changed = _changed_arcs(layout, known.under, now)
-    if 2 * np.count_nonzero(before >= 0) <= len(vertices) or len(changed) > _MAX_CHANGED_ARCS:
+    limit = int(np.clip(_CHANGED_SHARE * len(now.arc_weight), *_CHANGED_ARCS))
+    changed = _changed_arcs(layout, known.under, now, limit)
+    if 2 * np.count_nonzero(before >= 0) <= len(vertices) or len(changed) > limit:
         return is_stale
     _copy(known.table, before, table, is_stale)
     # A path changes only if it used a changed arc, or if a way over an arc that has become lighter now beats it.
@@ -46,9 +47,10 @@ def recall(layout: Layout, known: KnownTable, vertices: Ints, now: Customized, t
     return is_stale
 
 
-def _changed_arcs(layout: Layout, old: Customized, new: Customized) -> Ints:
+def _changed_arcs(layout: Layout, old: Customized, new: Customized, limit: int) -> Ints:
+    """All of them, or else more than the limit."""
     edge, is_changed = layout.arcs.edge, old.arc_weight != new.arc_weight
-    if np.count_nonzero(is_changed) <= _MAX_CHANGED_ARCS:
+    if np.count_nonzero(is_changed) <= limit:
         has_new_totals = np.zeros(len(new.edge_totals) + 1, np.bool_)  # the last is for arcs that are no road
         has_new_totals[np.flatnonzero(old.edge_totals != new.edge_totals) // new.edge_totals.shape[1]] = True
         is_changed |= has_new_totals[edge]
@@ -68,24 +70,29 @@ def _ways_over(layout: Layout, under: Customized, arcs: Ints, vertices: Ints) ->
 
 @kernel
 def _copy(known: Floats32, before: Ints, table: Floats32, is_stale: Flags) -> None:
-    columns = np.maximum(before, 0).astype(np.uint32)
-    for row in range(len(before)):
-        for plane in range(PLANES):
-            for column in range(len(before)):
-                table[plane, row, column] = known[plane, columns[row], columns[column]]
-        if before[row] >= 0:
-            for column in range(len(before)):
-                is_stale[row, column] = before[column] < 0
+    """Most columns follow each other as they did before, and such a run is copied at once."""
+    starts = [c for c in range(len(before)) if not c or before[c - 1] < 0 or before[c] != before[c - 1] + 1]
+    ends = starts[1:] + [len(before)]  # noqa: RUF005
+    for row in np.flatnonzero(before >= 0):
+        for run in range(len(starts)):
+            start, end, old_start = starts[run], ends[run], before[starts[run]]
+            if old_start >= 0:
+                is_stale[row, start:end] = False
+                for plane in range(PLANES):
+                    old, new = known[plane, before[row], old_start:], table[plane, row, start:end]
+                    for column in range(len(new)):
+                        new[column] = old[column]
 
 
 @kernel
 def _mark_paths_over(there: Floats32, onwards: Floats32, weight: Floats32, is_stale: Flags) -> None:
-    least = np.empty(len(weight), np.float32)
+    bound, is_over = np.empty(len(weight), np.float32), np.empty(len(weight), np.int32)
     for row in range(len(weight)):
-        least[:] = np.inf
+        for column in range(len(bound)):
+            bound[column], is_over[column] = min(weight[row, column] * _MARGIN, _HEAVIEST), 0
         for arc in range(len(there)):
-            so_far = there[arc, row]
-            for column in range(len(least)):
-                least[column] = np.minimum(least[column], so_far + onwards[arc, column])
-        for column in range(len(least)):
-            is_stale[row, column] |= least[column] <= min(weight[row, column] * _MARGIN, _HEAVIEST)
+            so_far, rest = there[arc, row], onwards[arc]
+            for column in range(len(bound)):
+                is_over[column] |= so_far + rest[column] <= bound[column]
+        for column in range(len(bound)):
+            is_stale[row, column] |= is_over[column] != 0

@@ -59,8 +59,8 @@ def fill_table(
     rows = np.flatnonzero(wanted_in_row)
     if not len(rows):
         return
-    # Sources close in rank share most of their climb and of their wanted columns, unless they want them all.
-    order = rows[np.lexsort((sources.rank[rows], wanted_in_row[rows] == len(targets.rank)))].astype(np.int32)
+    # Sources close in rank share most of their climb and of their wanted columns, unless they want many.
+    order = rows[np.lexsort((sources.rank[rows], wanted_in_row[rows] > len(targets.rank) // 8))].astype(np.int32)
     start = _Side(up, sources, order, _above(up, sources.rank[rows]))
     end = _Side(down, targets, np.argsort(-targets.rank).astype(np.int32), _above(down, targets.rank))
     blocks = SimpleQueue[Ints | None]()
@@ -122,9 +122,9 @@ def _fill(start: _Side, end: _Side, is_wanted: Flags, space: _Space, table: Floa
     for row in start.order:
         for column in range(len(is_in_block)):
             is_in_block[column] |= is_wanted[row, column]
-    columns = np.flatnonzero(is_in_block)
-    for column in columns:
-        space.is_needed[end.ends.rank[column]] = True
+    columns = np.flatnonzero(is_in_block).astype(np.int32)
+    for wanted in columns:
+        space.is_needed[end.ends.rank[wanted]] = True
     _mark_higher(end.climb, end.in_play, space.is_needed)
     _climb(start, space)
     _descend(end, space)
