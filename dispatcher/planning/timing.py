@@ -10,7 +10,8 @@ from math import inf
 
 import numpy as np
 
-from dispatcher.arrays import Floats, Ints
+from dispatcher.arrays import Flags, Floats, Ints
+from dispatcher.compiled import lean_kernel
 from dispatcher.planning.complete_graph import CompleteGraph
 from dispatcher.planning.objective import driving_cost
 from dispatcher.planning.routing_problem import DEPOT_VISIT, NONE, working_time_s
@@ -147,21 +148,16 @@ class Timer:
         self, tour: Tour, edges: Ints, visits: dict[int, DepotVisit], route: SpeedRoute, speeds: RouteSpeeds
     ) -> TimedTour:
         vehicles, vehicle = self._graph.problem.vehicles, tour.vehicle
-        real_s = speeds.start_s + vehicles.break_s[vehicle] * (speeds.start_s >= vehicles.break_at_s[vehicle])
-        stops = np.array([*tour.stops, DEPOT_VISIT])
-        _, _, due_s, latest_s, late_per_s = self._stop_table.take(stops, axis=1)
-        edge_cost = driving_cost(route.curve, self._graph.prices, route.length_m, speeds.speeds_mps)
-        late_cost = np.maximum(real_s - due_s, 0.0) @ late_per_s
-        setup_cost = vehicles.setup_cost[vehicle] if tour.stops else 0.0
-        # Goods aboard are delivered whatever it takes, so only other work can make a tour unlawful.
-        is_new_work = (stops >= 0) & ~self._is_aboard[stops]
-        is_lawful = not is_new_work.any() or (
-            bool((real_s <= latest_s + _TOLERANCE_S)[is_new_work].all())
-            and real_s[-1] <= vehicles.end_by_s[vehicle] + _TOLERANCE_S
-            and self._is_in_range(vehicle, visits, route)
+        stops = np.array([*tour.stops, DEPOT_VISIT], np.int32)
+        shift = vehicles.break_at_s[vehicle], vehicles.break_s[vehicle], vehicles.end_by_s[vehicle]
+        late_cost, last_dropoff_s, has_new_work, is_in_time = _judge_times(
+            self._stop_table, self._is_aboard, stops, route.is_dropoff, speeds.start_s, *shift
         )
-        if (overdue := np.flatnonzero(speeds.start_s > route.latest_s + 2 * _ROUNDING_MARGIN_S)).size:
-            speeds.urgency_per_s[: overdue[-1] + 1] = MAX_URGENCY_PER_S
+        _press_on_to_overdue(speeds.start_s, route.latest_s, speeds.urgency_per_s)
+        edge_cost = driving_cost(route.curve, self._graph.prices, route.length_m, speeds.speeds_mps)
+        setup_cost = vehicles.setup_cost[vehicle] if tour.stops else 0.0
+        route_m = float(vehicles.driven_m[vehicle] + route.length_m.sum())
+        is_short = route_m <= vehicles.max_route_m[vehicle] + _TOLERANCE_M
         return TimedTour(
             tour,
             edges,
@@ -171,21 +167,51 @@ class Timer:
             edge_cost,
             cost=float(edge_cost.sum() + late_cost + setup_cost),
             penalty=float(self._graph.fleet.roads(vehicle).penalty[edges].sum()),
-            route_m=float(vehicles.driven_m[vehicle] + route.length_m.sum()),
-            last_dropoff_s=float(real_s[route.is_dropoff].max(initial=0.0)),
-            is_lawful=bool(is_lawful),
+            route_m=route_m,
+            last_dropoff_s=last_dropoff_s,
+            # Goods aboard are delivered whatever it takes, so only other work can make a tour unlawful.
+            is_lawful=not has_new_work or bool(is_in_time and is_short and self._is_in_range(vehicle, visits, route)),
         )
 
     def _is_in_range(self, vehicle: int, visits: dict[int, DepotVisit], route: SpeedRoute) -> bool:
         vehicles = self._graph.problem.vehicles
-        if vehicles.driven_m[vehicle] + route.length_m.sum() > vehicles.max_route_m[vehicle] + _TOLERANCE_M:
-            return False
         if vehicles.range_m[vehicle] == inf:
             return True
         first, *others = np.split(route.length_m, route.edges_before[list(visits)])
         return first.sum() <= max(0.0, vehicles.range_left_m[vehicle]) + _TOLERANCE_M and all(
             trip.sum() <= vehicles.range_m[vehicle] + _TOLERANCE_M for trip in others
         )
+
+
+@lean_kernel
+def _judge_times(
+    stop_table: Floats,
+    is_aboard: Flags,
+    stops: Ints,
+    is_dropoff: Flags,
+    start_s: Floats,
+    break_at_s: float,
+    break_s: float,
+    end_by_s: float,
+) -> tuple[float, float, bool, bool]:
+    """The cost of lateness, the last dropoff, whether there is new work, and whether that and the end are in time."""
+    _, _, due_s, latest_s, late_per_s = stop_table
+    late_cost, last_dropoff_s, has_new_work, is_in_time, real_s = 0.0, 0.0, False, True, 0.0
+    for position, stop in enumerate(stops):
+        real_s = start_s[position] + (break_s if start_s[position] >= break_at_s else 0.0)
+        late_cost += max(real_s - due_s[stop], 0.0) * late_per_s[stop]
+        if is_dropoff[position]:
+            last_dropoff_s = max(last_dropoff_s, real_s)
+        if stop != DEPOT_VISIT and not is_aboard[stop]:
+            has_new_work, is_in_time = True, is_in_time and real_s <= latest_s[stop] + _TOLERANCE_S
+    return late_cost, last_dropoff_s, has_new_work, is_in_time and real_s <= end_by_s + _TOLERANCE_S
+
+
+@lean_kernel
+def _press_on_to_overdue(start_s: Floats, latest_s: Floats, urgency_per_s: Floats) -> None:
+    for position in range(len(start_s)):
+        if start_s[position] > latest_s[position] + 2 * _ROUNDING_MARGIN_S:
+            urgency_per_s[: position + 1] = MAX_URGENCY_PER_S
 
 
 def _with_slack_s(graph: CompleteGraph) -> Floats:
