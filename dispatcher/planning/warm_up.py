@@ -1,4 +1,4 @@
-"""Runs every kernel once, on two streets."""
+"""Runs every kernel once, on a street of two blocks."""
 
 from pathlib import Path
 
@@ -23,11 +23,18 @@ def warm_up(engine: EngineName = "fast") -> None:
     kind = VehicleType(id="van", depot=Place(node="a"))
     planning = Planning(engine=engine)
     trial = Config(network=Path(), vehicles=(kind,), prices=Prices(latest_arrival_per_hour=1), planning=planning)
-    ends, ones = np.array([0, 1], np.int32), np.ones(2)
-    network = RoadNetwork(["a", "b"], ones, ones, ends, 1 - ends, ends * 0, ones * 100, ones * 50, ones)
-    planner = Planner(trial, network, RoadGraph(network, "anywhere"))
+    tails, heads = np.array([[0, 1, 1, 2], [1, 0, 2, 1]], np.int32)
+    degrees, ones = np.ones(3), np.ones(4)
+    edges = tails, heads, tails * 0, ones * 100, ones * 50, ones
+    network = RoadNetwork(["a", "b", "c"], degrees, degrees, *edges, lists_u_turns=False)
+    graph = RoadGraph(network, "dead_ends")  # so that there is a turn restriction
+    planner = Planner(trial, network, graph)
     # It is late, so that a quicker path is looked for too.
     order = Order("order", 0.0, None, Call(1, due_s=0.0), (), 1.0, frozenset(), 0.0)
     start = Start(kind, 0, (), 0, 0.0, [], 0.0, 0.0, np.inf, [], [])
     conditions = Traffic(network, trial.roads, trial.component).conditions(0.0)
     planner.plan(Task(0.0, [start], [order]), conditions, Budget(iterations=1), after_s=0, seed=0, watch=Stopwatch())
+    # New traffic on one edge, after which matrix entries are reused.
+    earlier = graph.metric(ones, ones, ones)
+    earlier.matrices(tails)
+    graph.metric(ones + (tails == 0), ones, ones, earlier).matrices(tails)
