@@ -135,10 +135,11 @@ class Storage:
             ) from None
 
     def _restore_request(self, record: Record) -> None:
-        request = Request(**record | {"spec": record["spec"] and orjson.dumps(record["spec"])})
-        if request.spec is not None:
+        spec, request = record.pop("spec", None), Request(**record)
+        if spec is not None:
+            request.spec = orjson.dumps(spec)
             try:
-                request.order = order_of(RequestCreated.model_validate(record["spec"]), self._city)
+                request.order = order_of(RequestCreated.model_validate(spec), self._city)
             except Rejection as rejection:
                 if request.stage in ("waiting", "aboard"):
                     raise _Missing(f"request {request.id!r}: {rejection.detail}") from None

@@ -134,6 +134,18 @@ def test_a_whole_city_of_counts_passes_and_unknown_keys_are_ignored():
     assert edges[1] == {"from": "10000000001", "to": "1", "key": 0, "vehicles": 3}
 
 
+_ODD_CELLS = [0, 7, -7, 2**31, 2**64 - 1, 7.0, 7.5, -0.0, 1e30, True, None, "", "7", " 7", "é" * 256, "x" * 257, [7]]
+
+
+@pytest.mark.parametrize("message", [counts(), counts() | {"type": "route.load", "component": "bins"}])
+@pytest.mark.parametrize("column", ["from", "to", "key", "vehicles", "speed_kmh"])
+def test_a_traffic_row_is_read_alike_whether_or_not_another_needs_mending(message, column):
+    plain = {"from": "a", "to": "b", "vehicles": 1}
+    for cell in _ODD_CELLS:
+        alone, mended = (read(message | {"edges": [plain | {column: cell}, plain | {"key": key}]}) for key in (0, None))
+        assert repr(alone) == repr(mended)
+
+
 _KEYS = st.sampled_from(["id", "at", "dropoff", "lat", "lon", "node", "due", "edges", "from", "vehicle", "\ud800"])
 _TEXT = st.text(st.characters(exclude_categories=()), max_size=5)
 _VALUES = st.recursive(
