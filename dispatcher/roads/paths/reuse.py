@@ -70,18 +70,14 @@ def _ways_over(layout: Layout, under: Customized, arcs: Ints, vertices: Ints) ->
 
 @kernel
 def _copy(known: Floats32, before: Ints, table: Floats32, is_stale: Flags) -> None:
-    """Most columns follow each other as they did before, and such a run is copied at once."""
-    starts = [c for c in range(len(before)) if not c or before[c - 1] < 0 or before[c] != before[c - 1] + 1]
-    ends = starts[1:] + [len(before)]  # noqa: RUF005
-    for row in np.flatnonzero(before >= 0):
-        for run in range(len(starts)):
-            start, end, old_start = starts[run], ends[run], before[starts[run]]
-            if old_start >= 0:
-                is_stale[row, start:end] = False
-                for plane in range(PLANES):
-                    old, new = known[plane, before[row], old_start:], table[plane, row, start:end]
-                    for column in range(len(new)):
-                        new[column] = old[column]
+    columns, is_new = np.maximum(before, 0).astype(np.uint32), before < 0
+    for row in np.flatnonzero(~is_new):
+        for plane in range(PLANES):
+            old, new = known[plane, before[row]], table[plane, row]
+            for column in range(len(columns)):
+                new[column] = old[columns[column]]
+        for column in range(len(columns)):
+            is_stale[row, column] = is_new[column]
 
 
 @kernel
