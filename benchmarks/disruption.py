@@ -8,8 +8,8 @@ import sys
 from dataclasses import replace
 
 from benchmarks.data import scenario_files
-from dispatcher.messages.config_file import load_config
-from dispatcher.messages.event_files import read_events
+from dispatcher.formats.config_file import load_config
+from dispatcher.formats.event_files import read_events
 from dispatcher.messages.inputs import RequestCreated
 from dispatcher.online.city import City
 from dispatcher.simulation.faults import Faults

@@ -11,14 +11,14 @@ from unittest.mock import patch
 
 from benchmarks.data import audit, scenario_files
 from dispatcher.cli.options import configured, loaded
-from dispatcher.messages.output_files import write_messages
-from dispatcher.planning.paper.routing import OrToolsRouter
+from dispatcher.formats.output_files import write_messages
+from dispatcher.planning.engines.paper.routing import OrToolsRouter
 from dispatcher.simulation.replay import plan
 
 BUDGETS_S = (0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 
 
-class Result(NamedTuple):
+class EngineResult(NamedTuple):
     cost: float
     seconds: float
 
@@ -26,12 +26,12 @@ class Result(NamedTuple):
         return f"{self.cost:.2f} in {self.seconds:.3f} s"
 
 
-def solve(scenario: str, engine: str, budget_s: float) -> Result:
+def solve(scenario: str, engine: str, budget_s: float) -> EngineResult:
     config_path, events_path = scenario_files(scenario)
     run = plan(*loaded(configured(config_path, engine=engine, budget_s=budget_s, threads=1), events_path))
     with TemporaryDirectory() as folder:
         write_messages(output := Path(folder, "plan.jsonl"), run.messages)
-        return Result(audit(config_path, events_path, output)["cost"], run.summary.solve_s)
+        return EngineResult(audit(config_path, events_path, output)["cost"], run.summary.solve_s)
 
 
 def engines() -> None:
@@ -52,7 +52,7 @@ def routers() -> None:
     """In the first two rows only the router differs: paths and speeds are the fast engine's."""
     print("| batch-200 | Budget, s | Cost |\n|---|---|---|")
     print(f"| The search | 0.1 | {solve('batch-200', 'fast', 0.1)} |")
-    with patch("dispatcher.planning.engines.Search", lambda threads: OrToolsRouter()):
+    with patch("dispatcher.planning.engines.method.Search", lambda threads: OrToolsRouter()):
         print(f"| OR-Tools in its place | 10 | {solve('batch-200', 'fast', 10)} |")
     print(f"| The whole `paper` engine | 10 | {solve('batch-200', 'paper', 10)} |")
 

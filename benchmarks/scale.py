@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.data import audit, data_folder, timed_command
-from dispatcher.messages.output_files import write_messages
+from dispatcher.formats.output_files import write_messages
 from dispatcher.messages.times import format_time
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph

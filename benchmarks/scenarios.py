@@ -12,8 +12,8 @@ import orjson
 
 import dispatcher
 from benchmarks.data import audit, scenario_files, timed_command
-from dispatcher.messages.config_file import load_config, read_toml
-from dispatcher.messages.event_files import read_events
+from dispatcher.formats.config_file import load_config, read_toml
+from dispatcher.formats.event_files import read_events
 
 RUNS = {
     "paper-small": ["plan", "--budget-s", "0.1"],

@@ -17,7 +17,7 @@ import orjson
 from confluent_kafka import Producer
 
 from benchmarks.data import data_folder
-from dispatcher.messages.config_file import load_config
+from dispatcher.formats.config_file import load_config
 from dispatcher.online.city import City
 from streams import logs
 from streams.clients import Follower

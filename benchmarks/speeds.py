@@ -7,7 +7,7 @@ from timeit import repeat
 import numpy as np
 
 from dispatcher.messages.config import Prices
-from dispatcher.planning.speeds import exact, ipopt
+from dispatcher.planning.engines.speeds import exact, ipopt
 from tests.support.speed_routes import checked_cost, random_route
 
 # With driving time free, speeds are not simply the caps.

@@ -11,7 +11,7 @@ import orjson
 
 from benchmarks.data import scenario_files
 from dispatcher.cli.options import loaded
-from dispatcher.messages.config_file import load_config
+from dispatcher.formats.config_file import load_config
 from dispatcher.messages.inputs import RequestCreated
 from dispatcher.messages.parsing import parse
 from dispatcher.online.city import City

@@ -11,9 +11,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from dispatcher.errors import InputError
+from dispatcher.formats.config_file import load_config
+from dispatcher.formats.event_files import read_events
 from dispatcher.messages.config import Config
-from dispatcher.messages.config_file import load_config
-from dispatcher.messages.event_files import read_events
 from dispatcher.messages.faults import first_fault
 from dispatcher.messages.outputs import Output
 from dispatcher.messages.parsing import parse
@@ -22,7 +22,7 @@ from dispatcher.messages.times import parse_time
 from dispatcher.online.city import City
 from dispatcher.online.engine import Engine
 from dispatcher.online.summary import Summary
-from dispatcher.planning.objective import Terms
+from dispatcher.planning.model.objective import Terms
 from dispatcher.simulation import replay as simulation
 from dispatcher.simulation.replay import Run
 

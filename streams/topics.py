@@ -59,9 +59,9 @@ class Topics:
     def __init__(self, config: Config) -> None:
         self._config = config
         self.group = self.public(f"dispatcher.{_slug(config.component)}")
-        self.seats = f"{self.group}.seats"
-        self.desk_inbox = f"{self.group}.desk.inbox"
-        self.desk_state = f"{self.group}.desk.state"
+        self.zone_ownership = f"{self.group}.seats"
+        self.directory_inbox = f"{self.group}.desk.inbox"
+        self.directory_state = f"{self.group}.desk.state"
         self.traffic_state = f"{self.group}.traffic.state"
 
     def public(self, topic: str) -> str:
@@ -78,11 +78,11 @@ class Topics:
 
     def plans(self) -> dict[str, TopicPlan]:
         zones, settings = self._config.zones, self._config.kafka
-        inboxes = [self.desk_inbox, *map(self.zone_inbox, zones)]
-        journals = [self.desk_state, self.traffic_state, *map(self.zone_state, zones)]
+        inboxes = [self.directory_inbox, *map(self.zone_inbox, zones)]
+        journals = [self.directory_state, self.traffic_state, *map(self.zone_state, zones)]
         return {
             **public_plans(settings),
-            self.seats: TopicPlan(max(len(zones), settings.partitions)),
+            self.zone_ownership: TopicPlan(max(len(zones), settings.partitions)),
             **dict.fromkeys(inboxes, TopicPlan(settings=_INBOX)),
             **dict.fromkeys(journals, TopicPlan(settings=_JOURNAL)),
         }

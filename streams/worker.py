@@ -13,10 +13,10 @@ from streams.clients import create_topics
 from streams.clock import Clock
 from streams.durable.broker import Broker
 from streams.durable.journal import Journal
-from streams.engine.supervisor import Engine
+from streams.engine.supervisor import EngineSupervisor
 from streams.health import Health
 from streams.http_server import metrics_route, probe, serving
-from streams.jobs import desk
+from streams.jobs import directory
 from streams.jobs.intake import Intake
 from streams.jobs.retrying import Retrying
 from streams.jobs.traffic_keeper import keep_traffic
@@ -41,7 +41,7 @@ class Worker:
     def __init__(self, city: City, clock: Clock | None = None, page: Page | None = None) -> None:
         self._city, self._clock, self._page = city, clock or Clock(), page
         self._health, self._metrics = Health(), Metrics(self._clock)
-        self._engine = Engine(city, self._clock, self._metrics, self._health)
+        self._engine = EngineSupervisor(city, self._clock, self._metrics, self._health)
         self._zones: dict[str, tuple[ZoneRunner, asyncio.Task[None]]] = {}
         self._has_joined = self._is_stopping = False
         self._tasks: set[asyncio.Task[None]] = set()
@@ -108,7 +108,9 @@ class Worker:
         cluster = await asyncio.to_thread(create_topics, config.kafka, plans)
         broker = self._broker = await enter(Broker(config, cluster))
         await broker.require(plans)
-        desk.check_zones(config, (await Journal.read(broker, broker.topics.desk_state)).records, cluster.topics_before)
+        directory.check_zones(
+            config, (await Journal.read(broker, broker.topics.directory_state)).records, cluster.topics_before
+        )
 
         # In the end the zones stop first, so that whoever gets them when this worker leaves the group is undisturbed.
         self._intake = Intake(self._city, broker, self._metrics, self._health, self._own)
@@ -144,7 +146,9 @@ class Worker:
     async def _run_zone(self, zone: str, runner: ZoneRunner) -> None:
         jobs = {f"zone {zone}": runner.run}
         if zone == self._city.config.zones[0]:  # what only one worker may do goes with it
-            jobs["the desk"] = partial(desk.run_desk, self._city.config, self._broker, self._metrics)
+            jobs["the request directory"] = partial(
+                directory.run_directory, self._city.config, self._broker, self._metrics
+            )
             jobs["the traffic checkpoint"] = partial(
                 keep_traffic, self._city, self._broker, self._engine, self._metrics
             )

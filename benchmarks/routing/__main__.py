@@ -18,8 +18,8 @@ from typing import NamedTuple
 from benchmarks.data import data_folder
 from benchmarks.routing import solvers
 from benchmarks.routing.pricing import best_known, price
-from dispatcher.planning.instances import Instance, read_instance
-from dispatcher.planning.search import warm_up
+from dispatcher.formats.instances import Instance, read_instance
+from dispatcher.planning.engines.search import warm_up
 
 SOLVERS = {"dispatcher": solvers.dispatcher, "PyVRP": solvers.py_vrp, "OR-Tools": solvers.or_tools}
 BUDGETS_S = (0.1, 1, 10)
@@ -32,7 +32,7 @@ class Result(NamedTuple):
     instance: str
     budget: str
     solver: str
-    gap: float  # per cent of the best known distance; infinite without a lawful solution
+    gap: float  # per cent of the best known distance; infinite without a feasible solution
     extra_vehicles: int  # where they come first
     seconds: float
 
@@ -63,14 +63,14 @@ def compare(path: Path, budgets: list[str]) -> Iterator[Result]:
 
 
 def cell(results: list[Result]) -> str:
-    lawful = [result for result in results if result.gap < inf]
-    if not lawful:
+    feasible = [result for result in results if result.gap < inf]
+    if not feasible:
         return "none" if results else ""
-    notes = [f"{len(results) - len(lawful)} unsolved"] * (len(lawful) < len(results))
-    notes += [f"{extra:+} veh."] if (extra := sum(result.extra_vehicles for result in lawful)) else []
+    notes = [f"{len(results) - len(feasible)} unsolved"] * (len(feasible) < len(results))
+    notes += [f"{extra:+} veh."] if (extra := sum(result.extra_vehicles for result in feasible)) else []
     if results[0].budget == VROOM_TIME:
         notes.append(f"{mean(result.seconds for result in results):.1f} s")
-    return f"{round(mean(r.gap for r in lawful), 2) or 0.0:.2f}" + (f" ({', '.join(notes)})" if notes else "")
+    return f"{round(mean(r.gap for r in feasible), 2) or 0.0:.2f}" + (f" ({', '.join(notes)})" if notes else "")
 
 
 def print_table(results: list[Result]) -> None:

@@ -5,17 +5,19 @@ from itertools import accumulate
 from math import inf
 from pathlib import Path
 
-from dispatcher.planning.instances.instance import Instance, Tours
+from dispatcher.formats.instances.instance import Instance, Tours
 
 
 def price(instance: Instance, tours: Tours) -> float:
     """The distance, or infinity if a rule is broken."""
     serves_all = sorted(customer for tour in tours for customer in tour) == list(range(1, instance.customers + 1))
-    is_lawful = serves_all and len(tours) <= (instance.vehicles or inf) and all(_is_lawful(instance, t) for t in tours)
-    return instance.distance(tours) if is_lawful else inf
+    is_feasible = (
+        serves_all and len(tours) <= (instance.vehicles or inf) and all(_is_feasible(instance, t) for t in tours)
+    )
+    return instance.distance(tours) if is_feasible else inf
 
 
-def _is_lawful(instance: Instance, tour: list[int]) -> bool:
+def _is_feasible(instance: Instance, tour: list[int]) -> bool:
     time, here = instance.earliest[0], 0
     for position, there in enumerate([*tour, 0]):
         time = max(time + instance.distances[here, there], instance.earliest[there])

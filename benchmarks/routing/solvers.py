@@ -9,9 +9,10 @@ import pyvrp
 import vroom
 from ortools.constraint_solver import pywrapcp, routing_enums_pb2
 
-from dispatcher.planning.budget import Budget
-from dispatcher.planning.instances.instance import Instance, Tours, tours_of
-from dispatcher.planning.search import Search
+from dispatcher.formats.instances.instance import Instance, Tours
+from dispatcher.planning.build.instance_problem import problem_of, tours_of
+from dispatcher.planning.engines.search import Search
+from dispatcher.planning.model.budget import Budget
 
 # Sets the solver up, and returns the function that is timed.
 Solver = Callable[[Instance, float, int], Callable[[], Tours]]
@@ -52,7 +53,7 @@ def timed(solver: Solver, instance: Instance, seconds: float, seed: int) -> tupl
 
 
 def dispatcher(instance: Instance, seconds: float, seed: int) -> Callable[[], Tours]:
-    problem = instance.problem()
+    problem = problem_of(instance)
     return lambda: tours_of(problem, Search().route(problem, [], Budget(seconds), seed))
 
 

@@ -58,7 +58,7 @@ def solving_options(command: Command) -> Command:
 
 def configured(config_path: Path, **solving: Any) -> "Config":
     """The configuration, with the solving options that were given in place of its own."""
-    from dispatcher.messages.config_file import load_config
+    from dispatcher.formats.config_file import load_config
 
     given = {name: value for name, value in solving.items() if value is not None}
     if {"budget_s", "iterations"} <= given.keys():
@@ -71,7 +71,7 @@ def configured(config_path: Path, **solving: Any) -> "Config":
 
 def loaded(config: "Config", events_path: Path) -> tuple["City", list["Received"]]:
     """The city, ready to solve, and the events."""
-    from dispatcher.messages.event_files import read_events
+    from dispatcher.formats.event_files import read_events
     from dispatcher.online.city import City
 
     events = read_events(events_path, config.timezone)

@@ -44,7 +44,7 @@ def replay(
     city, events = loaded(configured(config_path, **solving), events_path)
     lines = ProgressLines()
 
-    def show(progress: simulation.Progress) -> None:
+    def show(progress: simulation.ReplayProgress) -> None:
         clock = datetime.fromtimestamp(progress.now_s, city.config.timezone)
         lines.show(
             f"{clock:%Y-%m-%d %H:%M}  {progress.events_left} events left, {progress.open_requests} open requests"

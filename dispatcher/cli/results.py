@@ -47,7 +47,7 @@ class Results:
         return {"Written": ", ".join(paths) or "nothing; --out FILE keeps the messages, --html FILE draws them"}
 
     def write(self, city: "City", events: Sequence["Received"], run: "Run") -> None:
-        from dispatcher.messages.output_files import write_messages
+        from dispatcher.formats.output_files import write_messages
 
         if self.out:
             write_messages(self.out, run.messages)

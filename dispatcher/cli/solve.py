@@ -23,16 +23,17 @@ def solve(path: Path, budget_s: float | None, iterations: int | None, seed: int 
     if budget_s is not None and iterations is not None:
         raise click.UsageError("give --budget-s or --iterations, not both")
 
-    from dispatcher.planning.budget import Budget
-    from dispatcher.planning.instances import read_instance, tours_of
-    from dispatcher.planning.routing_problem import Router
-    from dispatcher.planning.search import Search, warm_up
+    from dispatcher.formats.instances import read_instance
+    from dispatcher.planning.build.instance_problem import problem_of, tours_of
+    from dispatcher.planning.engines.search import Search, warm_up
+    from dispatcher.planning.model.budget import Budget
+    from dispatcher.planning.model.routing_problem import Router
 
     instance = read_instance(path)
-    problem = instance.problem()
+    problem = problem_of(instance)
     router: Router = Search()
     if engine == "paper":
-        from dispatcher.planning.paper.routing import OrToolsRouter
+        from dispatcher.planning.engines.paper.routing import OrToolsRouter
 
         router = OrToolsRouter()
     with if_slow("Compiling the search. That takes about half a minute, once."):

@@ -8,8 +8,8 @@ import numpy as np
 
 from dispatcher.arrays import Ints
 from dispatcher.errors import InputError
+from dispatcher.formats.tables import write_table
 from dispatcher.messages.config import Planning, Prices, RoadRules
-from dispatcher.messages.tables import write_table
 from dispatcher.messages.times import format_time
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths.turns import TurnGraph
@@ -80,7 +80,7 @@ def write_starter(source: Path, config: Path, orders: Path, now_s: float) -> int
 
 
 def reachable_from_the_middle(network: RoadNetwork) -> Ints:
-    """Nodes that one lawful round trip can all visit, the most central first."""
+    """Nodes that one round trip can all visit within the turn restrictions, the most central first."""
     turns = TurnGraph(network, RoadRules().u_turns)
     nodes = np.unique(turns.node_of[turns.strong == np.bincount(turns.strong).argmax()])
     lat, lon = network.lat[nodes], network.lon[nodes]

@@ -1,1 +1,1 @@
-"""Private: typed messages, the configuration, and the files that hold them."""
+"""Private: the types of the messages and of the configuration."""

@@ -12,8 +12,8 @@ from dispatcher.messages.config import Config, VehicleType
 from dispatcher.messages.inputs import RequestCancelled, RequestCreated, VehicleState
 from dispatcher.messages.received import Received, Refusal
 from dispatcher.planning.algorithm import Planner
-from dispatcher.planning.speeds.curves import check_curve
-from dispatcher.planning.speeds.exact import check_solvable
+from dispatcher.planning.engines.speeds.exact import check_solvable
+from dispatcher.planning.model.curves import check_curve
 from dispatcher.planning.warm_up import warm_up
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph

@@ -2,10 +2,10 @@
 
 from dispatcher.messages.inputs import RequestCancelled, RequestCreated
 from dispatcher.messages.received import Refusal
-from dispatcher.online import admission
-from dispatcher.online.admission import Rejection
 from dispatcher.online.city import City
-from dispatcher.online.ledger import Request
+from dispatcher.online.requests import admission
+from dispatcher.online.requests.admission import Rejection
+from dispatcher.online.requests.ledger import Request
 from dispatcher.online.state import ZoneState
 
 

@@ -5,18 +5,19 @@ from math import inf
 
 from dispatcher.messages.outputs import Reason, VehicleCommand
 from dispatcher.messages.times import format_time
-from dispatcher.online import admission, commands
 from dispatcher.online.city import City
-from dispatcher.online.ledger import Request
-from dispatcher.online.settling import Settling
-from dispatcher.online.standing import LATE_S
-from dispatcher.online.starts import start_of
+from dispatcher.online.fleet import commands
+from dispatcher.online.fleet.flap_damping import FlapDamping
+from dispatcher.online.fleet.progress import LATE_S
+from dispatcher.online.fleet.starts import start_of
+from dispatcher.online.fleet.vehicle import Outlook, Vehicle
+from dispatcher.online.requests import admission
+from dispatcher.online.requests.ledger import Request
 from dispatcher.online.state import ZoneState
-from dispatcher.online.vehicle import Outlook, Vehicle
-from dispatcher.planning.budget import Budget
-from dispatcher.planning.steps import Step, halts_in, joined
-from dispatcher.planning.stopwatch import Stopwatch
-from dispatcher.planning.task import Order, Plan, Start, Task
+from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.model.steps import Step, halts_in, joined
+from dispatcher.planning.model.stopwatch import Stopwatch
+from dispatcher.planning.model.task import Order, Plan, Start, Task
 from dispatcher.roads.traffic import Conditions
 
 _DETAILS: dict[Reason, str] = {
@@ -35,7 +36,7 @@ _RESERVE_MARGIN = 1.7
 class Replanner:
     def __init__(self, city: City, state: ZoneState) -> None:
         self._city, self._state, self._planning = city, state, city.config.planning
-        self._settling: dict[str, Settling] = {}
+        self._damping: dict[str, FlapDamping] = {}
         self._after_search_s_per_order = 1.5e-4
         self.overloads = 0
         self.has_left_out = False
@@ -78,19 +79,19 @@ class Replanner:
         self, active: list[Vehicle], outlooks: dict[Vehicle, Outlook], now_s: float, expects_orders: bool
     ) -> Task:
         state = self._state
-        standings = {
+        progress_of = {
             vehicle: vehicle.after(outlook.present, outlook.committed) for vehicle, outlook in outlooks.items()
         }
-        starts = [start_of(v, outlooks[v], standings[v], self._city, state.ledger, now_s) for v in active]
+        starts = [start_of(v, outlooks[v], progress_of[v], self._city, state.ledger, now_s) for v in active]
         for vehicle, start in zip(active, starts, strict=True):
-            start.keeps_course = vehicle.name in self._settling and now_s < self._settling[vehicle.name].keep_until_s
+            start.keeps_course = vehicle.name in self._damping and now_s < self._damping[vehicle.name].keep_until_s
         taken = {id_ for start in starts for halt in halts_in(start.committed) for id_ in halt.requests}
         return Task(
             now_s,
             starts,
             self._waiting(taken, now_s),
-            longest_route_m=max(standing.shift_m for standing in standings.values()),
-            latest_arrival_s=max(standing.last_dropoff_s for standing in standings.values()),
+            longest_route_m=max(progress.shift_m for progress in progress_of.values()),
+            latest_arrival_s=max(progress.last_dropoff_s for progress in progress_of.values()),
             orders_per_s=state.arrivals.per_s(now_s, self._planning.window_s) if expects_orders else 0.0,
         )
 
@@ -116,17 +117,17 @@ class Replanner:
             self._state.ledger.move(request, "waiting", now_s, "no_vehicle", detail)
 
     def _adopt(self, vehicle: Vehicle, outlook: Outlook, new: list[Step], now_s: float, conditions: Conditions) -> bool:
-        """Give the vehicle its new steps, unless those in force are lawful and as good as the same."""
+        """Give the vehicle its new steps, unless those in force are feasible and as good as the same."""
         planning, old = self._planning, outlook.rest
         if vehicle.abandoned is None and commands.is_as_good_as_same(old, new, now_s):
             # Two windows to spare, in case one is missed.
             notice_s = planning.commit_s + 3 * planning.window_s
-            vehicle.review_s = commands.lawful_until_s(old, conditions.cap_mps) - notice_s
+            vehicle.review_s = commands.within_caps_until_s(old, conditions.cap_mps) - notice_s
             if vehicle.review_s > now_s:
                 return False
         if old and commands.has_same_stops(old, new):
             dice = random.Random(f"{self._city.config.component}/{vehicle.name}/{planning.seed}")
-            self._settling.setdefault(vehicle.name, Settling(dice)).note_detour(old, new, now_s, planning.window_s)
+            self._damping.setdefault(vehicle.name, FlapDamping(dice)).note_detour(old, new, now_s, planning.window_s)
         vehicle.follow(outlook.present, joined(outlook.committed, new))
         vehicle.revision, vehicle.issued_s, vehicle.abandoned, vehicle.review_s = vehicle.revision + 1, now_s, None, inf
         self._state.commands += 1

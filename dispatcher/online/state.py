@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from dispatcher.online.arrivals import Arrivals
 from dispatcher.online.city import City
-from dispatcher.online.ledger import Ledger
-from dispatcher.online.shifts import duty_at
-from dispatcher.online.standing import Standing
-from dispatcher.online.vehicle import Vehicle
+from dispatcher.online.fleet.progress import Progress
+from dispatcher.online.fleet.shifts import duty_at
+from dispatcher.online.fleet.vehicle import Vehicle
+from dispatcher.online.requests.arrivals import Arrivals
+from dispatcher.online.requests.ledger import Ledger
 
 
 @dataclass
@@ -25,7 +25,7 @@ class ZoneState:
     def new(cls, city: City, name: str) -> "ZoneState":
         vehicles = {}
         for kind in city.config.vehicles:
-            at_depot = Standing(city.depot_of(kind))
+            at_depot = Progress(city.depot_of(kind))
             for vehicle in kind.names if kind.zone == name else ():
                 vehicles[vehicle] = Vehicle(vehicle, kind, at_depot.node, city.network, at_depot, at_depot)
         return cls(name, vehicles)
@@ -36,5 +36,5 @@ class ZoneState:
         for vehicle in self.vehicles.values():
             vehicle.contact.heard_s = now_s
             duty = duty_at(vehicle.kind.shift, city.config.timezone, now_s)
-            if not vehicle.standing.is_on_duty or vehicle.kind.shift is None or not vehicle.duty.start_s:
+            if not vehicle.progress.is_on_duty or vehicle.kind.shift is None or not vehicle.duty.start_s:
                 vehicle.duty = duty

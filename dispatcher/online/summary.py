@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from dispatcher.messages.config import Prices
 from dispatcher.online.state import ZoneState
 from dispatcher.online.zone import Window
-from dispatcher.planning.objective import Terms
+from dispatcher.planning.model.objective import Terms
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Tally:
                         self._reason_of.pop(message["id"], None)
 
     def summary(self, zones: list[ZoneState], prices: Prices, origin_s: float) -> Summary:
-        ends = [v.after(v.standing, v.remaining) for zone in zones for v in zone.vehicles.values()]
+        ends = [v.after(v.progress, v.remaining) for zone in zones for v in zone.vehicles.values()]
         terms = Terms(
             co2_kg=sum(end.co2_kg for end in ends),
             setup_cost=sum(end.setup_cost for end in ends),

@@ -9,15 +9,15 @@ from dispatcher.messages.outputs import DeadLetter, Output, VehicleCommand
 from dispatcher.messages.received import Received, Refusal
 from dispatcher.online import intake
 from dispatcher.online.city import City
+from dispatcher.online.fleet.progress import LATE_S
+from dispatcher.online.fleet.route_load import RouteLoadWriter
+from dispatcher.online.fleet.vehicle import Vehicle
 from dispatcher.online.replanning import Replanner
-from dispatcher.online.reports import ReportReader
-from dispatcher.online.route_load import RouteLoadWriter
-from dispatcher.online.standing import LATE_S
-from dispatcher.online.storage import Storage
-from dispatcher.online.vehicle import Vehicle
-from dispatcher.planning.budget import Budget
-from dispatcher.planning.steps import halts_in
-from dispatcher.planning.stopwatch import Stopwatch
+from dispatcher.online.reports.reader import ReportReader
+from dispatcher.online.storage.zone_storage import Storage
+from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.model.steps import halts_in
+from dispatcher.planning.model.stopwatch import Stopwatch
 from dispatcher.roads.traffic import Conditions
 
 # Quiet windows go on improving the plan until this many in a row have found nothing.
@@ -74,7 +74,7 @@ class Zone:
         """The records that have changed since the last call. None deletes one."""
         return self._storage.take_changes()
 
-    def standing_messages(self) -> list[Output]:
+    def current_messages(self) -> list[Output]:
         """The commands in force and the last status of every request that is remembered."""
         statuses = [request.told for request in self.state.ledger.requests.values() if request.told]
         return [*self._storage.commands(), *statuses]
@@ -184,7 +184,7 @@ class Zone:
             vehicles_in_use=sum(vehicle.done < len(vehicle.steps) for vehicle in vehicles),
             silent_vehicles=len(self._silent),
             overloads=self._replanner.overloads if self.state.ledger.open else 0,
-            co2_kg=sum(vehicle.standing.co2_kg for vehicle in vehicles),
+            co2_kg=sum(vehicle.progress.co2_kg for vehicle in vehicles),
             commands=commands,
             reassignments=reassignments,
         )

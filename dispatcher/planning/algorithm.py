@@ -5,21 +5,21 @@ from math import inf
 import numpy as np
 
 from dispatcher.messages.config import Config
-from dispatcher.planning import left_out
-from dispatcher.planning.alternation import Alternation, Solution
-from dispatcher.planning.budget import Budget
-from dispatcher.planning.complete_graph import CompleteGraph, Fleet
+from dispatcher.planning.alternation import Alternation, Candidate
+from dispatcher.planning.build.complete_graph import CompleteGraph, FleetRoads
+from dispatcher.planning.build.priced_roads import Paths, PricedRoads
+from dispatcher.planning.build.road_paths import previous_route
 from dispatcher.planning.districts import plan_in_districts
-from dispatcher.planning.engines import method_for
-from dispatcher.planning.goods_aboard import with_room_for_goods_aboard
-from dispatcher.planning.priced_roads import Paths, PricedRoads
-from dispatcher.planning.refinement import Refinement
-from dispatcher.planning.routing_problem import Routes
-from dispatcher.planning.steps import Step
-from dispatcher.planning.stopwatch import Stopwatch
-from dispatcher.planning.task import Plan, Task
-from dispatcher.planning.timing import Timer
-from dispatcher.planning.tours import previous_route
+from dispatcher.planning.engines.selection import method_for
+from dispatcher.planning.evaluate import reasons as left_out
+from dispatcher.planning.evaluate.goods_aboard import with_room_for_goods_aboard
+from dispatcher.planning.evaluate.timing import Timer
+from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.model.routing_problem import Routes
+from dispatcher.planning.model.steps import Step
+from dispatcher.planning.model.stopwatch import Stopwatch
+from dispatcher.planning.model.task import Plan, Task
+from dispatcher.planning.polish.refinement import Refinement
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph
 from dispatcher.roads.traffic import Conditions
@@ -59,7 +59,7 @@ class Planner:
             left = budget.share(share, reserve_s=after_s)
             return left if budget.iterations is not None else Budget(max(left.seconds, share * least_s))
 
-        def solve(graph: CompleteGraph, start: Routes, share: float) -> Solution:
+        def solve(graph: CompleteGraph, start: Routes, share: float) -> Candidate:
             watch.lap("matrices")
             problem = with_room_for_goods_aboard(graph.problem, start)._replace(move_cost=self._min_saving(fleet))
             alternation = Alternation(graph, self._method, self._config.planning.max_alternations, seed, watch)
@@ -86,13 +86,13 @@ class Planner:
         watch.lap("paths")
         return Plan(steps, reasons, edges)
 
-    def _refinement(self, graph: CompleteGraph, solution: Solution) -> Refinement:
+    def _refinement(self, graph: CompleteGraph, solution: Candidate) -> Refinement:
         return Refinement(graph, Timer(graph, self._method.solve_speeds), self._config, solution.tours)
 
-    def _min_saving(self, fleet: Fleet) -> float:
+    def _min_saving(self, fleet: FleetRoads) -> float:
         return max(self._config.planning.min_saving_s * min(r.cost_per_s for r in fleet.profiles), _LEAST_SAVING)
 
-    def _fleet(self, task: Task, conditions: Conditions) -> Fleet:
+    def _fleet(self, task: Task, conditions: Conditions) -> FleetRoads:
         kinds = {id(start.kind): start.kind for start in task.starts}
         profiles: dict[PricedRoads, int] = {}
         profile_of_kind = {}
@@ -102,17 +102,19 @@ class Planner:
             if roads is None or roads.conditions is not conditions:
                 self._roads[key] = PricedRoads(self._graph, self._network, conditions, self._config, kind, roads)
             profile_of_kind[identity] = profiles.setdefault(self._roads[key], len(profiles))
-        return Fleet(list(profiles), np.array([profile_of_kind[id(start.kind)] for start in task.starts], np.int32))
+        return FleetRoads(
+            list(profiles), np.array([profile_of_kind[id(start.kind)] for start in task.starts], np.int32)
+        )
 
 
-def _may_need_quickest_paths(graph: CompleteGraph, solution: Solution) -> bool:
+def _may_need_quickest_paths(graph: CompleteGraph, solution: Candidate) -> bool:
     """The cheapest paths can miss a hard deadline that quicker ones meet."""
     stops = graph.problem.stops
     has_deadline = np.isin(stops.order[np.isfinite(stops.latest_s)], solution.left_out).any()
     return graph.paths is Paths.CHEAPEST and bool(has_deadline)
 
 
-def _routes(graph: CompleteGraph, solution: Solution) -> Routes:
+def _routes(graph: CompleteGraph, solution: Candidate) -> Routes:
     routes: Routes = [[] for _ in graph.task.starts]
     for timed in solution.tours:
         routes[timed.tour.vehicle] = timed.tour.stops

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dispatcher.planning.budget import Budget
-from dispatcher.planning.complete_graph import CompleteGraph
-from dispatcher.planning.engines import Attempt, Method
-from dispatcher.planning.priced_roads import Paths
-from dispatcher.planning.routing_problem import NONE, Routes, RoutingProblem
-from dispatcher.planning.stopwatch import Stopwatch
-from dispatcher.planning.timing import TimedTour, Timer
-from dispatcher.planning.tours import leg_cells, recover, without_order
+from dispatcher.planning.build.complete_graph import CompleteGraph
+from dispatcher.planning.build.priced_roads import Paths
+from dispatcher.planning.build.road_paths import leg_cells, recover, without_order
+from dispatcher.planning.engines.method import Attempt, Method
+from dispatcher.planning.evaluate.timing import TimedTour, Timer
+from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.model.routing_problem import NONE, Routes, RoutingProblem
+from dispatcher.planning.model.stopwatch import Stopwatch
 
 # Of the budget that is left, when the speeds or the paths may give the next round something new.
 _ROUND_SHARE = 0.8
@@ -20,8 +20,8 @@ _CHANGE = 0.005
 
 
 @dataclass(frozen=True)
-class Solution:
-    tours: list[TimedTour]  # lawful; vehicles with nothing to do have none
+class Candidate:
+    tours: list[TimedTour]  # feasible; vehicles with nothing to do have none
     left_out: list[int]
     merit: tuple[
         float, ...
@@ -33,7 +33,7 @@ class Alternation:
         self._graph, self._method, self._rounds, self._seed, self._watch = graph, method, rounds, seed, watch
         self._timer = Timer(graph, method.solve_speeds)
 
-    def best(self, attempts: list[Attempt], start: Routes, budget: Budget) -> Solution:
+    def best(self, attempts: list[Attempt], start: Routes, budget: Budget) -> Candidate:
         """The outer loop. Time that one attempt leaves unused goes to the others."""
         solutions = []
         for done, attempt in enumerate(attempts):
@@ -43,18 +43,18 @@ class Alternation:
                 break
         return min(solutions, key=lambda solution: solution.merit)
 
-    def _alternate(self, attempt: Attempt, routes: Routes, budget: Budget) -> Solution:
+    def _alternate(self, attempt: Attempt, routes: Routes, budget: Budget) -> Candidate:
         router, problem = attempt
-        solutions: list[Solution] = []
+        solutions: list[Candidate] = []
         tours: list[TimedTour] = []
         share = 1.0 if self._is_exact() else _ROUND_SHARE
         for done in range(self._rounds):
             left = 1.0 if budget.iterations is None else (1 - share) ** done
             routes, before = router.route(problem, routes, budget.share(share * left), self._seed + done), routes
             self._watch.lap("search")
-            tours, is_lawful = self._on_roads(routes, tours)
+            tours, is_feasible = self._on_roads(routes, tours)
             solutions.append(self._solution(tours))
-            if is_lawful and ((done and routes == before) or share == 1.0 or not budget.remaining_s):
+            if is_feasible and ((done and routes == before) or share == 1.0 or not budget.remaining_s):
                 break
             revised, rule = _corrected(problem, tours), self._method.capacity_rule
             revised = (rule and rule.ban_legs(self._graph, revised or problem, tours)) or revised
@@ -78,10 +78,10 @@ class Alternation:
         self._watch.lap("paths")
         timed = self._timer.time(tours, warm)
         self._watch.lap("speeds")
-        return timed, all(tour.is_lawful for tour in timed)
+        return timed, all(tour.is_feasible for tour in timed)
 
-    def _solution(self, tours: list[TimedTour]) -> Solution:
-        tours = [self._made_lawful(timed) for timed in tours]
+    def _solution(self, tours: list[TimedTour]) -> Candidate:
+        tours = [self._made_feasible(timed) for timed in tours]
         rank = self._graph.problem.orders.rank
         is_out = np.ones(len(self._graph.calls) + 1, bool)
         is_out[[stop for timed in tours for stop in timed.tour.stops]] = False
@@ -90,12 +90,12 @@ class Alternation:
         rule = self._method.capacity_rule
         overloads = 0 if rule is None else len(rule.overloaded_edges(self._graph, tours))
         cost = self._timer.fleet_cost(tours) + overloads * self._graph.fleet.profiles[0].full_edge_cost
-        return Solution(tours, left_out.tolist(), (*by_rank.tolist(), overloads > 0, cost))
+        return Candidate(tours, left_out.tolist(), (*by_rank.tolist(), overloads > 0, cost))
 
-    def _made_lawful(self, timed: TimedTour) -> TimedTour:
+    def _made_feasible(self, timed: TimedTour) -> TimedTour:
         """Shed the least important work. A tour can be longer than the search took it for, through its turns."""
         graph, rank = self._graph, self._graph.problem.orders.rank
-        while not timed.is_lawful:
+        while not timed.is_feasible:
             served = [stop for stop in timed.tour.stops if 0 <= stop < len(rank)]
             kept = without_order(graph, timed.tour.stops, min(reversed(served), key=lambda order: rank[order]))
             (timed,) = self._timer.time([recover(graph, timed.tour.vehicle, kept)])
@@ -114,7 +114,7 @@ def _corrected(problem: RoutingProblem, tours: list[TimedTour]) -> RoutingProble
             assumed, real = getattr(legs, field)[cells], timed.per_leg(values)[used]
             # Time and length only grow, or the rounds could go in circles.
             real = real if field == "cost" else np.maximum(real, assumed)
-            if not timed.is_lawful or not np.allclose(real, assumed, rtol=_CHANGE):
+            if not timed.is_feasible or not np.allclose(real, assumed, rtol=_CHANGE):
                 if not is_changed:
                     legs, is_changed = type(legs)(*(matrix.copy() for matrix in legs)), True
                 getattr(legs, field)[cells] = real

@@ -12,8 +12,8 @@ from math import ceil
 import numpy as np
 
 from dispatcher.arrays import Floats
-from dispatcher.planning.steps import Step, drives_in, halts_in
-from dispatcher.planning.task import Order, Plan, Start, Task
+from dispatcher.planning.model.steps import Step, drives_in, halts_in
+from dispatcher.planning.model.task import Order, Plan, Start, Task
 from dispatcher.roads.network import RoadNetwork
 
 MAX_STOPS = 2500

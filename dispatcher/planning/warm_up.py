@@ -6,12 +6,12 @@ import numpy as np
 
 from dispatcher.messages.config import Config, EngineName, Planning, Prices, VehicleType
 from dispatcher.messages.fields import Place
-from dispatcher.planning import search
 from dispatcher.planning.algorithm import Planner
-from dispatcher.planning.budget import Budget
-from dispatcher.planning.speeds import exact
-from dispatcher.planning.stopwatch import Stopwatch
-from dispatcher.planning.task import Call, Order, Start, Task
+from dispatcher.planning.engines import search
+from dispatcher.planning.engines.speeds import exact
+from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.model.stopwatch import Stopwatch
+from dispatcher.planning.model.task import Call, Order, Start, Task
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph
 from dispatcher.roads.traffic import Traffic

@@ -10,7 +10,7 @@ from dispatcher.roads.network import RoadNetwork
 _ROUNDING_S = 0.05
 
 
-class Drive(NamedTuple):
+class EdgeDrive(NamedTuple):
     edge: int
     speed_mps: float
     start_s: float
@@ -25,7 +25,7 @@ class Stop(NamedTuple):
     duration_s: float
 
 
-Move = Drive | Stop
+Move = EdgeDrive | Stop
 
 
 def read_moves(command: VehicleCommand, network: RoadNetwork) -> list[Move]:
@@ -36,7 +36,7 @@ def read_moves(command: VehicleCommand, network: RoadNetwork) -> list[Move]:
             names = zip(step["nodes"], step["nodes"][1:], step["keys"], strict=False)
             for position, (name, speed_mps) in enumerate(zip(names, step["speeds_mps"], strict=True)):
                 edge = network.edge_index[name]
-                moves.append(Drive(edge, speed_mps, start_s, waits_for_start=position == 0))
+                moves.append(EdgeDrive(edge, speed_mps, start_s, waits_for_start=position == 0))
                 start_s += float(network.length_m[edge]) / speed_mps
         else:
             node, duration_s = network.node_index[step["node"]], parse_time(step["end"]) - start_s
@@ -68,7 +68,7 @@ def arrears(
     return kept[::-1]
 
 
-def leading_drives(moves: Iterable[Move]) -> list[Drive]:
+def leading_drives(moves: Iterable[Move]) -> list[EdgeDrive]:
     drives = []
     for move in moves:
         if isinstance(move, Stop):

@@ -10,14 +10,14 @@ from dispatcher.messages.config import RoadRules
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph
 from dispatcher.roads.traffic import Traffic
-from dispatcher.simulation.itinerary import Drive
+from dispatcher.simulation.itinerary import EdgeDrive
 
 # Mild, or a vehicle would turn back to every new command that starts at the junction it has just left.
 _COMMANDED_DISCOUNT = 0.9
 
 
 class Navigator:
-    """Its own turns are lawful. Off the commanded route, a vehicle drives as fast as the traffic lets it."""
+    """Off the commanded route, a vehicle obeys the turn restrictions and drives as fast as the traffic lets it."""
 
     def __init__(self, network: RoadNetwork, rules: RoadRules) -> None:
         self.network, self._rules = network, rules
@@ -27,7 +27,9 @@ class Navigator:
     def _graph(self) -> RoadGraph:
         return RoadGraph(self.network, self._rules.u_turns)
 
-    def way(self, node: int, driven: Sequence[int], goal: int, commanded: Sequence[Drive]) -> list[Drive] | None:
+    def way(
+        self, node: int, driven: Sequence[int], goal: int, commanded: Sequence[EdgeDrive]
+    ) -> list[EdgeDrive] | None:
         """Open roads to the goal that keep to the commanded ones where they can."""
         by_edge = {drive.edge: drive for drive in commanded}
         time_s = np.where(self.conditions.closed, np.inf, self.network.length_m / self.conditions.cap_mps)
@@ -37,7 +39,7 @@ class Navigator:
             edges = self._graph.path_to_node(time_s, node, goal)
         return None if edges is None else [by_edge.get(edge) or self._drive(edge) for edge in edges.tolist()]
 
-    def wrong_turn(self, node: int, driven: Sequence[int], intended: int, random: Random) -> Drive | None:
+    def wrong_turn(self, node: int, driven: Sequence[int], intended: int, random: Random) -> EdgeDrive | None:
         """Another open road from which there is a way back."""
         head, came_from = self.network.head, self.network.tail[driven[-1]] if driven else node
         edges = [
@@ -54,5 +56,5 @@ class Navigator:
     def _vertex(self, node: int, driven: Sequence[int]) -> int:
         return self._graph.vertex_after(list(driven)) if driven else node
 
-    def _drive(self, edge: int) -> Drive:
-        return Drive(edge, float(self.conditions.cap_mps[edge]), -np.inf)
+    def _drive(self, edge: int) -> EdgeDrive:
+        return EdgeDrive(edge, float(self.conditions.cap_mps[edge]), -np.inf)

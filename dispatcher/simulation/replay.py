@@ -30,7 +30,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Progress:
+class ReplayProgress:
     now_s: float
     events_left: int
     open_requests: int
@@ -51,7 +51,7 @@ def replay(
     events: Sequence[Received],
     *,
     fleet: SimulatedFleet | None = None,
-    on_window: Callable[[Progress], None] | None = None,
+    on_window: Callable[[ReplayProgress], None] | None = None,
 ) -> Run:
     """Run until all work is done. Vehicles follow their commands exactly, unless a simulated fleet drives them."""
     times_s, window_s = _times_s(events), city.config.planning.window_s
@@ -71,7 +71,7 @@ def replay(
         zones = engine.zones.values()
         open_requests = sum(len(zone.state.ledger.open) for zone in zones)
         if on_window is not None:
-            on_window(Progress(now_s, len(pending), open_requests))
+            on_window(ReplayProgress(now_s, len(pending), open_requests))
         is_driving = fleet is not None and fleet.is_busy
         work_s = now_s if is_driving or any(zone.is_busy for zone in zones) else max(work_s, event_s)
         next_s = min(zone.next_change_s for zone in zones)

@@ -9,7 +9,7 @@ from typing import Any
 from dispatcher.messages.outputs import VehicleCommand
 from dispatcher.messages.times import format_time, parse_time
 from dispatcher.simulation.faults import Faults
-from dispatcher.simulation.itinerary import Drive, Move, Stop, arrears, leading_drives, read_moves
+from dispatcher.simulation.itinerary import EdgeDrive, Move, Stop, arrears, leading_drives, read_moves
 from dispatcher.simulation.navigator import Navigator
 
 Report = dict[str, Any]
@@ -47,7 +47,7 @@ class SimulatedVehicle:
 
     @property
     def is_driving(self) -> bool:
-        return isinstance(self._current, Drive)
+        return isinstance(self._current, EdgeDrive)
 
     @property
     def is_busy(self) -> bool:
@@ -64,7 +64,7 @@ class SimulatedVehicle:
         owed = arrears(self._ahead, moves, parse_time(command["issued_at"]), in_hand, reports=self._faults.reports)
         self._ahead = deque(move for move in [*owed, *moves] if not self._is_made(move))
         edges = [drive.edge for drive in leading_drives(self._ahead)]
-        if isinstance(self._current, Drive) and self._current.edge in edges:
+        if isinstance(self._current, EdgeDrive) and self._current.edge in edges:
             self._ahead = deque(islice(self._ahead, edges.index(self._current.edge) + 1, None))
 
     def break_down(self) -> None:
@@ -95,7 +95,7 @@ class SimulatedVehicle:
         }
 
     def _is_made(self, move: Move) -> bool:
-        if isinstance(move, Drive):
+        if isinstance(move, EdgeDrive):
             return False
         made = self._goods.delivered_s if move.unloads else self._goods.taken_by
         return all(request in made for request in move.requests)
@@ -120,7 +120,7 @@ class SimulatedVehicle:
         if not self._ahead:
             return True
         move, node = self._ahead[0], self.node
-        if isinstance(self._current, Drive):
+        if isinstance(self._current, EdgeDrive):
             node = int(self._network.head[self._current.edge])
         if isinstance(move, Stop):
             if move.node == node:
@@ -147,7 +147,7 @@ class SimulatedVehicle:
         self._current = stop._replace(requests=tuple(requests))
         self._until_s = self._since_s + (stop.duration_s if requests else 0.0)
 
-    def _begin_drive(self, drive: Drive) -> None:
+    def _begin_drive(self, drive: EdgeDrive) -> None:
         wrong = None
         if self._random.random() < self._faults.wrong_turns:
             wrong = self._navigator.wrong_turn(self.node, self._driven, drive.edge, self._random)
@@ -157,7 +157,7 @@ class SimulatedVehicle:
         self._driven.append(drive.edge)
         self._until_s = self._since_s + self._travel_s(drive)
 
-    def _travel_s(self, drive: Drive) -> float:
+    def _travel_s(self, drive: EdgeDrive) -> float:
         planned_s = float(self._network.length_m[drive.edge]) / drive.speed_mps
         if not self._faults.delays:
             return planned_s
@@ -167,7 +167,7 @@ class SimulatedVehicle:
 
     def _finish(self, move: Move) -> None:
         self._current = None
-        if isinstance(move, Drive):
+        if isinstance(move, EdgeDrive):
             self.node = int(self._network.head[move.edge])
             self.driven_m += float(self._network.length_m[move.edge])
         elif move.unloads:

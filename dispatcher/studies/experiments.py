@@ -9,7 +9,7 @@ import orjson
 
 from dispatcher.arrays import Ints
 from dispatcher.errors import InputError
-from dispatcher.messages.output_files import write_messages
+from dispatcher.formats.output_files import write_messages
 from dispatcher.messages.times import format_time, parse_time
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dispatcher.arrays import Floats
+from dispatcher.formats.output_files import write_messages
+from dispatcher.formats.tables import write_table
 from dispatcher.messages.config import Prices
-from dispatcher.messages.output_files import write_messages
 from dispatcher.messages.received import Received
-from dispatcher.messages.tables import write_table
 from dispatcher.online.city import City
 from dispatcher.studies.front import Point, find_front
 from dispatcher.studies.traffic_cases import TrafficCase, write_events

@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from dispatcher.errors import InputError
-from dispatcher.messages.output_files import write_messages
+from dispatcher.formats.output_files import write_messages
 from dispatcher.messages.parsing import parse
 from dispatcher.messages.received import Received, Refusal
 from dispatcher.messages.times import format_time

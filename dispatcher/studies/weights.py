@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from dispatcher.arrays import Floats
 from dispatcher.errors import InputError
 from dispatcher.messages.config import Prices
-from dispatcher.planning.objective import Terms
+from dispatcher.planning.model.objective import Terms
 
 TERMS = [field.name for field in fields(Terms)]
 CO2, SETUP, DRIVING, LONGEST, LATE, LATEST = range(len(TERMS))

@@ -41,7 +41,7 @@ def describe_city(network: RoadNetwork, config: Config) -> Entry:
 
 
 def traffic_entry(network: RoadNetwork, conditions: Conditions, at_s: float) -> Entry:
-    # Rounding up keeps a lawful speed from ever looking faster than its cap.
+    # Rounding up keeps a permitted speed from ever looking faster than its cap.
     parts = np.ceil(conditions.cap_mps * 3.6 / network.max_kmh * CAP_PARTS).clip(1, CAP_PARTS)
     caps = np.where(conditions.closed, 0, parts).astype(np.uint8)
     return {"kind": "traffic", "id": "", "at": at_s, "caps": b64encode(caps.tobytes()).decode()}

@@ -7,7 +7,7 @@ import numpy as np
 
 from dispatcher.messages.outputs import VehicleCommand
 from dispatcher.simulation.faults import Faults
-from dispatcher.simulation.itinerary import Drive, leading_drives
+from dispatcher.simulation.itinerary import EdgeDrive, leading_drives
 from dispatcher.simulation.navigator import Navigator
 from dispatcher.simulation.vehicle import Goods, Report, SimulatedVehicle
 
@@ -34,7 +34,7 @@ class SumoVan(SimulatedVehicle):
         while has_news and self.inbox:
             self.obey(self.inbox.pop(0))
         self.advance(now_s)
-        if isinstance(self._current, Drive):
+        if isinstance(self._current, EdgeDrive):
             if has_news or not self._edges_left:
                 self._steer([self._roads[edge] for edge in self._route(self._current, now_s)])
             libsumo.vehicle.setMaxSpeed(self._id, self._current.speed_mps)
@@ -42,7 +42,7 @@ class SumoVan(SimulatedVehicle):
     def report(self, now_s: float) -> Report:
         """On the road it gives its coordinates, so the dispatcher also sees it wait in a queue."""
         report = super().report(now_s)
-        if isinstance(self._current, Drive):
+        if isinstance(self._current, EdgeDrive):
             del report["node"]
             lat, lon = self._position(self._current.edge)
             report |= {"at": now_s, "lat": lat, "lon": lon, "revision": self.revision}
@@ -57,7 +57,7 @@ class SumoVan(SimulatedVehicle):
         lat, lon = (float(np.interp(share * along[-1], along, column)) for column in line.T)
         return lat, lon
 
-    def _travel_s(self, drive: Drive) -> float:
+    def _travel_s(self, drive: EdgeDrive) -> float:
         return inf  # until SUMO says so
 
     def _read_edges_left(self) -> int:
@@ -69,7 +69,7 @@ class SumoVan(SimulatedVehicle):
         """Not inside a junction, whose lanes' names begin with a colon, nor while waiting to pull out."""
         return not self._edges_left or libsumo.vehicle.getRoadID(self._id)[:1] not in ("", ":")
 
-    def _route(self, current: Drive, now_s: float) -> list[int]:
+    def _route(self, current: EdgeDrive, now_s: float) -> list[int]:
         """The edges up to the next stop or wait. Where SUMO knows no connection, the van parks and starts again."""
         edges = [current.edge]
         for drive in leading_drives(self._ahead) if self._find_way() else ():

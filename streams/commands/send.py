@@ -19,7 +19,7 @@ def send(config_path: Path, events_path: Path, broker: str | None) -> None:
 
     EVENTS is JSON Lines, gzipped or not, or a CSV of requests. Each message goes unchanged to the topic for its type.
     """
-    from dispatcher.messages.event_files import read_events
+    from dispatcher.formats.event_files import read_events
     from dispatcher.messages.received import Refusal
     from streams.clients import Sender
 

@@ -10,8 +10,8 @@ from threading import Event
 
 import click
 
+from dispatcher.formats.config_file import load_config
 from dispatcher.messages.config import Config
-from dispatcher.messages.config_file import load_config
 from dispatcher.messages.service_config import HttpSettings, KafkaSettings
 from dispatcher.online.city import City
 from dispatcher.simulation.faults import Faults

@@ -1,1 +1,1 @@
-"""Private: reading and writing Kafka, and state that survives any crash. Start with `ledger.py`."""
+"""Private: reading and writing Kafka, and state that survives any crash. Start with `store.py`."""

@@ -27,7 +27,7 @@ _MAX_CHANGES = 200
 Changes = Mapping[str, bytes | None]
 
 
-class DisplacedError(Exception):
+class FencedError(Exception):
     """Another worker has written to the journal. What this one holds is out of date."""
 
 
@@ -75,7 +75,7 @@ class Journal:
             label = _Label(FORMAT, self._end, part, len(cuts), is_snapshot, self._base)
             offset = await self._broker.append(self._topic, orjson.dumps(list(label)), packed[cut : cut + PART_BYTES])
             if offset != self._end:
-                raise DisplacedError(f"another worker has written to {self._topic}")
+                raise FencedError(f"another worker has written to {self._topic}")
             self._end += 1
         self._enter(entry, is_snapshot, start)
 

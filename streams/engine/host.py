@@ -90,7 +90,7 @@ class EngineHost:
 
     def restore_zone(self, name: str, records: dict[str, bytes]) -> Restored:
         zone = self._zones[name] = Zone(self._city, name, records)
-        return Restored(zone.standing_messages(), zone.open_orders())
+        return Restored(zone.current_messages(), zone.open_orders())
 
     def drop_zone(self, name: str) -> None:
         self._zones.pop(name, None)

@@ -18,7 +18,7 @@ _START_S = 600  # the first start compiles
 _log = logging.getLogger(__name__)
 
 
-class Engine:
+class EngineSupervisor:
     def __init__(self, city: City, clock: Clock, metrics: Metrics, health: Health) -> None:
         self.is_ready = asyncio.Event()
         self.has_started = asyncio.Event()

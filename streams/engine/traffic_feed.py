@@ -13,8 +13,8 @@ from dispatcher.roads.traffic import MAX_CLOCK_LEAD_S
 from streams.clock import Clock
 from streams.durable.broker import Broker
 from streams.durable.journal import Journal
-from streams.durable.ledger import decode_offsets
 from streams.durable.reader import Reader, reading
+from streams.durable.store import decode_offsets
 from streams.engine.host import EngineHost
 from streams.engine.process import EngineProcess
 from streams.envelope import sent_s

@@ -19,7 +19,7 @@ from streams.durable.broker import BROKER_ERRORS, Broker
 from streams.durable.reader import Offsets
 from streams.envelope import blamed, read_record, request_id, seal, sent_s
 from streams.health import Health
-from streams.jobs import desk
+from streams.jobs import directory
 from streams.jobs.faust_app import App
 from streams.metrics import Metrics
 from streams.outgoing import Outgoing
@@ -44,7 +44,7 @@ class Intake:
     async def run(self) -> None:
         """Run until cancelled or until Faust crashes, and then leave the group."""
         self._app = app = App(self._broker)
-        names = [*map(self._broker.topics.public, INTAKE_TOPICS), self._broker.topics.seats]
+        names = [*map(self._broker.topics.public, INTAKE_TOPICS), self._broker.topics.zone_ownership]
         app.agent(app.topic(*names, acks=False, allow_empty=True), name="intake")(self._agent)
         app.timer(1.0, name="sweep")(self._sweep)
         app.on_partitions_revoked.connect(self._on_revoked)
@@ -89,7 +89,7 @@ class Intake:
         except Exception:
             _log.exception("Cannot find the zone of %s", received.source)
             received, zone = blamed(received), self._city.config.zones[0]
-        return desk.address(self._broker.topics, seal(received, sent_s(record)), zone, request_id(received))
+        return directory.address(self._broker.topics, seal(received, sent_s(record)), zone, request_id(received))
 
     def _lag(self) -> Offsets:
         lag = {}
@@ -106,10 +106,10 @@ class Intake:
         self._forwarded.clear()
 
     async def _on_assigned(self, *_: object, **__: object) -> None:
-        topic = self._broker.topics.seats
-        seats = {partition.partition for partition in self._app.consumer.assignment() if partition.topic == topic}
+        topic = self._broker.topics.zone_ownership
+        owned = {partition.partition for partition in self._app.consumer.assignment() if partition.topic == topic}
         await self._broker.refresh_metadata()
         count = len(await self._broker.partitions(topic))  # the group's consumer may not know yet
         self._health.forget("consumer group")
         self.is_settled.set()
-        self._on_zones([zone for position, zone in enumerate(self._city.config.zones) if position % count in seats])
+        self._on_zones([zone for position, zone in enumerate(self._city.config.zones) if position % count in owned])

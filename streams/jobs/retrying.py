@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from streams.durable.broker import BROKER_ERRORS
-from streams.durable.journal import DisplacedError
+from streams.durable.journal import FencedError
 from streams.engine.process import EngineError
 from streams.health import Health
 from streams.metrics import Metrics
@@ -36,7 +36,7 @@ class Retrying:
         healing = asyncio.get_running_loop().call_later(_HEALED_S, self.health.forget, part)
         try:
             await job()
-        except (*BROKER_ERRORS, DisplacedError, EngineError, asyncio.CancelledError) as error:
+        except (*BROKER_ERRORS, FencedError, EngineError, asyncio.CancelledError) as error:
             # aiokafka can let the cancellation of its own tasks escape, which must not end ours.
             if (task := asyncio.current_task()) is not None and task.cancelling():
                 raise

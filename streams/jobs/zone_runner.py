@@ -1,4 +1,4 @@
-"""Runs one zone: its inbox in, a window on every beat, and the result through its ledger."""
+"""Runs one zone: its inbox in, a window on every beat, and the result through its store."""
 
 import asyncio
 import logging
@@ -16,15 +16,15 @@ from dispatcher.messages.received import Received
 from dispatcher.online.zone import WindowReport
 from streams.clock import Clock
 from streams.durable.broker import Broker
-from streams.durable.ledger import Ledger
 from streams.durable.reader import Reader, reading
+from streams.durable.store import DurableStore
 from streams.engine.host import EngineHost, Restored, Solved
 from streams.engine.process import EngineError, EngineProcess
-from streams.engine.supervisor import Engine
+from streams.engine.supervisor import EngineSupervisor
 from streams.envelope import request_id, unseal
 from streams.health import Health
-from streams.jobs import desk
-from streams.jobs.suspects import Suspects
+from streams.jobs import directory
+from streams.jobs.poison import PoisonFinder
 from streams.metrics import Metrics
 from streams.outgoing import addressed
 from streams.page import Page
@@ -44,7 +44,7 @@ class Surroundings:
     planning: Planning
     clock: Clock
     broker: Broker
-    engine: Engine
+    engine: EngineSupervisor
     metrics: Metrics
     health: Health
     page: Page | None
@@ -63,7 +63,7 @@ class ZoneRunner:
         self._zone, self._around = zone, surroundings
         self._inbox = TopicPartition(surroundings.broker.topics.zone_inbox(zone), 0)
         self._beat_s = surroundings.planning.window_s / surroundings.clock.speed
-        self._suspects = Suspects()
+        self._poison_finder = PoisonFinder()
         self._patience = 1
         self._loaded_in: EngineProcess | None = None
 
@@ -73,37 +73,37 @@ class ZoneRunner:
         self._loaded_in = None
         try:
             await self._around.engine.has_started.wait()
-            ledger = await Ledger.claim(broker, broker.topics.zone_state(self._zone))
-            async with reading(broker, [self._inbox.topic], ledger.offsets) as reader:
-                await self._resume(ledger)
+            store = await DurableStore.claim(broker, broker.topics.zone_state(self._zone))
+            async with reading(broker, [self._inbox.topic], store.offsets) as reader:
+                await self._resume(store)
                 await reader.wait_for_backlog()
                 self.is_running = True
                 with metrics.watching(reader.lag):
-                    await self._keep_solving(ledger, reader)
+                    await self._keep_solving(store, reader)
         finally:
             self.is_running = False
 
-    async def _resume(self, ledger: Ledger) -> None:
+    async def _resume(self, store: DurableStore) -> None:
         around = self._around
         async with around.engine.turn() as feed:
-            restored = await self._restore(feed.process, ledger)
+            restored = await self._restore(feed.process, store)
         commands: list[Output] = [message for message in restored.messages if message["type"] == "vehicle.command"]
         await around.broker.publish(addressed(commands, around.broker.topics))
         self._show([Received(self._inbox.topic, b"", order) for order in restored.open_orders], restored.messages, None)
         _log.info("Zone %s starts with %d open requests", self._zone, len(restored.open_orders))
 
-    async def _restore(self, process: EngineProcess, ledger: Ledger) -> Restored:
-        restored = await process.call(EngineHost.restore_zone, self._zone, ledger.records)
+    async def _restore(self, process: EngineProcess, store: DurableStore) -> Restored:
+        restored = await process.call(EngineHost.restore_zone, self._zone, store.records)
         self._loaded_in = process
         self._around.metrics.restores.labels(self._zone).inc()
         return restored
 
-    async def _keep_solving(self, ledger: Ledger, reader: Reader) -> None:
+    async def _keep_solving(self, store: DurableStore, reader: Reader) -> None:
         waiting: list[_Input] = []
         await asyncio.sleep(min(self._beat_s, _FORWARDING_S))
         next_s = time.monotonic()
         while True:
-            await self._run_window(ledger, reader, waiting)
+            await self._run_window(store, reader, waiting)
             next_s += self._beat_s
             missed = int((time.monotonic() - next_s) // self._beat_s)
             if missed > 0:
@@ -111,14 +111,14 @@ class ZoneRunner:
                 next_s += missed * self._beat_s
             await asyncio.sleep(next_s - time.monotonic())
 
-    async def _run_window(self, ledger: Ledger, reader: Reader, waiting: list[_Input]) -> None:
+    async def _run_window(self, store: DurableStore, reader: Reader, waiting: list[_Input]) -> None:
         around, topics = self._around, self._around.broker.topics
         async with around.engine.turn() as feed:
             if self._loaded_in is not feed.process:
-                await self._restore(feed.process, ledger)
+                await self._restore(feed.process, store)
             if not waiting:
                 waiting += map(_input_of, reader.take())
-            inputs = self._suspects.choose([entry.received for entry in waiting])
+            inputs = self._poison_finder.choose([entry.received for entry in waiting])
             began_s = time.monotonic()
             solved = await self._solve(feed.process, inputs)
             if solved is None:
@@ -126,12 +126,12 @@ class ZoneRunner:
             solve_s = time.monotonic() - began_s
             await around.engine.refresh_conditions(feed.process)
         used, waiting[:] = waiting[: len(inputs)], waiting[len(inputs) :]
-        self._suspects.note_success(len(used), are_more_waiting=bool(waiting))
+        self._poison_finder.note_success(len(used), are_more_waiting=bool(waiting))
         messages, report = solved.window.messages, solved.window.report
         if used or messages or solved.changes:
             offsets = {self._inbox: waiting[0].offset} if waiting else reader.taken
-            outbox = addressed(messages, topics) + desk.release(topics, self._zone, solved.forgotten)
-            await ledger.commit(solved.changes, offsets, outbox)
+            outbox = addressed(messages, topics) + directory.release(topics, self._zone, solved.forgotten)
+            await store.commit(solved.changes, offsets, outbox)
         sent_s = {request_id(entry.received): entry.sent_s for entry in reversed(used)}
         around.metrics.note_window(self._zone, report, solve_s)
         around.metrics.note_published(messages, sent_s)
@@ -148,7 +148,7 @@ class ZoneRunner:
             _log.error("Zone %s lost a window, and its last commands stay in force: %s", self._zone, error)
             around.metrics.solver_failures.labels(error.cause).inc()
             self._loaded_in = None
-            self._suspects.note_failure(len(inputs))
+            self._poison_finder.note_failure(len(inputs))
             if error.cause == "overrun":
                 self._patience = min(2 * self._patience, _MAX_PATIENCE)
             return None

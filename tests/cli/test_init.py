@@ -5,8 +5,8 @@ from click.testing import CliRunner
 
 from dispatcher.cli import commands
 from dispatcher.errors import InputError
-from dispatcher.messages.config_file import load_config
-from dispatcher.messages.event_files import read_events
+from dispatcher.formats.config_file import load_config
+from dispatcher.formats.event_files import read_events
 from dispatcher.roads.readers import load_network
 from dispatcher.roads.snapping import Snapper
 from tests.support.osm_maps import osm, town, way

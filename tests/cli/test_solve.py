@@ -5,7 +5,7 @@ from click.testing import CliRunner
 from benchmarks.routing.pricing import best_known, price
 from dispatcher.cli.solve import solve
 from dispatcher.errors import InputError
-from dispatcher.planning.instances import read_instance
+from dispatcher.formats.instances import read_instance
 from tests.support.instances import EXPLICIT, LI_LIM, SOLOMON, VRPLIB, WITH_WINDOWS
 
 
@@ -42,7 +42,7 @@ def test_too_small_a_fleet_gives_no_solution(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["C101.txt", "X-n101-k25.vrp", "lr101.txt"])
-def test_published_instances_are_solved_lawfully_and_well(tmp_path, shared, name):
+def test_published_instances_are_solved_well_and_break_no_rule(tmp_path, shared, name):
     path = shared / "data" / "benchmarks" / name
     instance, (found, _) = read_instance(path), solution(tmp_path, path, "--iterations", "60000")
     assert found["cost"] == pytest.approx(price(instance, found["routes"]), abs=0.005)

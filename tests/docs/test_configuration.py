@@ -4,8 +4,8 @@ import tomllib
 import pytest
 from pydantic import TypeAdapter
 
+from dispatcher.formats.config_file import load_config
 from dispatcher.messages.config import Config, Shift, VehicleType
-from dispatcher.messages.config_file import load_config
 from dispatcher.messages.curve import NAMED_CURVES, Curve
 from tests.support.manual import blocks, page, section, table_rows
 

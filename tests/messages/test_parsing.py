@@ -24,7 +24,7 @@ def counts(*rows):
     return {"type": "traffic.counts", "at": AT, "edges": list(rows)}
 
 
-def test_f9_a_misspelt_deadline_is_named_and_the_right_key_suggested():
+def test_a_misspelt_deadline_is_named_and_the_right_key_suggested():
     received = parse(orjson.dumps(REQUEST | {"dropoff": {"node": "5", "deu": AT}}), "orders, line 3")
     refusal = received.content
     assert (refusal.id, refusal.rejects, refusal.zone, refusal.at) == ("r9", "invalid", "north", AT_S)
@@ -45,7 +45,7 @@ def test_f9_a_misspelt_deadline_is_named_and_the_right_key_suggested():
     [
         ({"due": AT}, "unknown_field", "due", "`dropoff.due`"),
         ({"dropoff": None, "drop_off": {}}, "unknown_field", "drop_off", "`dropoff`"),
-        ({"dropoff": {"node": "5", "due": 36000}}, "invalid_value", "dropoff.due", "Unix time"),  # F10
+        ({"dropoff": {"node": "5", "due": 36000}}, "invalid_value", "dropoff.due", "Unix time"),
         ({"dropoff": {"node": "5", "due": "2026-03-10T09:00:00"}}, "invalid_value", "dropoff.due", "no offset"),
         ({"dropoff": {"lat": 40.7}}, "invalid_value", "dropoff", "both `lat` and `lon`"),
         ({"dropoff": {"lat": 140, "lon": 140}}, "invalid_value", "dropoff.lat", "90"),
@@ -67,7 +67,7 @@ def test_a_bad_request_is_rejected_with_its_cause(changes, code, field, words):
     assert words in refusal.detail
 
 
-def test_f17_a_latitude_beyond_the_pole_looks_swapped():
+def test_a_latitude_beyond_the_pole_looks_swapped():
     refusal = read(REQUEST | {"dropoff": {"lat": -122.3, "lon": 37.8}})
     assert refusal.rejects == "off_network"
     assert "look swapped" in refusal.detail

@@ -26,12 +26,12 @@ def two_roads():
     return network_of(two_way((0, 1, 1000), (1, 2, 500), (2, 4, 500), (1, 3, 550), (3, 4, 550)), max_kmh=36.0)
 
 
-def test_p1_the_papers_example_is_toured_in_15():
+def test_the_papers_example_is_toured_in_15():
     said = plan(city_of(paper_example(1000)), order("a", 1), order("b", 3), order("c", 8))
     assert said.summary.total_km == pytest.approx(15)
 
 
-def test_f1_committed_steps_stand_when_a_nearer_order_appears():
+def test_committed_steps_stand_when_a_nearer_order_appears():
     live = Live(city_of(street()))
     first = live.at(0, order("a", 3, service_s=60)).commands()[0]
     second = live.at(280, order("b", 1, 280, pickup=2)).commands()[0]
@@ -39,7 +39,7 @@ def test_f1_committed_steps_stand_when_a_nearer_order_appears():
     assert stops(second) == [("dropoff", "3", "a"), ("pickup", "2", "b"), ("dropoff", "1", "b")]
 
 
-def test_f2_goods_aboard_stay_with_their_vehicle():
+def test_goods_aboard_stay_with_their_vehicle():
     city = city_of(street(), {"id": "near", "setup_cost": 0}, {"id": "far", "depot": {"node": "5"}, "setup_cost": 0})
     said = replay(city, order("a", 5, pickup=0, due=550), on_edges("traffic.counts", 150, (2, 3), vehicles=200))
     assert {status["vehicle"] for status in said.statuses("a")} == {"near"}
@@ -47,20 +47,20 @@ def test_f2_goods_aboard_stay_with_their_vehicle():
     assert not said.commands("far")
 
 
-def test_f3_quiet_windows_send_no_command():
+def test_quiet_windows_send_no_command():
     live = Live(city_of(street(), {"count": 3, "capacity": [2]}))
     live.at(0, *(order(f"r{node}", node, demand=[1], due=1000) for node in range(1, 6)))
     assert [live.at(5 * window).commands() for window in range(1, 11)] == [[]] * 10
 
 
-def test_f5_a_new_plan_counts_nothing_twice():
+def test_a_new_plan_counts_nothing_twice():
     said = replay(city_of(street()), order("a", 1), order("b", 3), order("c", 1, 150, pickup=2))
     assert len(said.commands()) == 2
     assert (said.summary.total_km, said.summary.terms.setup_cost) == (pytest.approx(6), 100)
     assert said.summary.terms.driving_h == pytest.approx(600 / 3600)
 
 
-def test_f11_an_early_vehicle_waits_at_the_stop():
+def test_an_early_vehicle_waits_at_the_stop():
     (command,) = replay(city_of(street(2, 30_000)), order("a", 1, earliest=3600, service_s=300)).commands()
     _, drive, stop, _ = command["steps"]
     assert (drive["end"], stop["start"], stop["end"]) == tuple(
@@ -68,7 +68,7 @@ def test_f11_an_early_vehicle_waits_at_the_stop():
     )
 
 
-def test_f13_the_route_and_the_eta_follow_the_traffic():
+def test_the_route_and_the_eta_follow_the_traffic():
     live = Live(city_of(two_roads()))
     assert path(live.at(0, order("a", 4)).commands()[0]).startswith("0-1-2-4")
     said = live.at(10, on_edges("traffic.counts", 10, (1, 2), vehicles=100))
@@ -83,7 +83,7 @@ def test_parallel_edges_are_told_apart_by_key():
     assert {"from": "0", "to": "1", "key": 1, "vehicles": 1} in said.of_type("route.load")[0]["edges"]
 
 
-def test_f14_a_request_waits_for_the_only_bridge():
+def test_a_request_waits_for_the_only_bridge():
     bridge = (2, 3), (3, 2)
     said = replay(
         city_of(street()), on_edges("road.closed", 0, *bridge), order("a", 4), on_edges("road.opened", 5000, *bridge)
@@ -92,7 +92,7 @@ def test_f14_a_request_waits_for_the_only_bridge():
     assert said.history("a") == ["unassigned", "assigned", "aboard", "delivered"]
 
 
-def test_f14_goods_aboard_wait_for_the_bridge():
+def test_goods_aboard_wait_for_the_bridge():
     said = replay(
         city_of(street()), order("a", 4), on_edges("road.closed", 50, (2, 3)), on_edges("road.opened", 900, (2, 3))
     )
@@ -121,14 +121,14 @@ def test_a_closure_makes_a_dead_end_in_which_a_vehicle_may_turn():
     assert path(live.at(20, on_edges("road.closed", 20, (2, 3))).commands()[0]) == "0-1-2-1-0"
 
 
-def test_f15_standing_traffic_gives_the_minimum_speed_and_repels():
+def test_standing_traffic_gives_the_minimum_speed_and_repels():
     jam = on_edges("traffic.counts", 0, (0, 1), (1, 2), speed_kmh=0)
     (command,) = plan(city_of(two_roads()), jam, order("a", 4)).commands()
     assert drives(command)[0]["speeds_mps"][0] * 3.6 == pytest.approx(8.05, abs=1e-3)
     assert path(command).startswith("0-1-3-4")
 
 
-def test_f18_a_cancellation_before_its_request_holds_and_an_old_count_does_not():
+def test_a_cancellation_before_its_request_holds_and_an_old_count_does_not():
     live = Live(city_of(street()))
     live.at(0, cancel("a", 0), on_edges("traffic.counts", 0, (0, 1), vehicles=0))
     live.at(5, order("a", 2), order("b", 1), on_edges("traffic.counts", -60, (0, 1), vehicles=200))

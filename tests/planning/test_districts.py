@@ -33,7 +33,7 @@ def test_the_only_vehicle_with_a_skill_gets_its_orders_from_every_district():
     assert said.summary.statuses == {"assigned": 18}
 
 
-def test_f8_idle_vehicles_help_out_across_borders():
+def test_idle_vehicles_help_out_across_borders():
     near = [order(f"near{n}", 1, demand=[1], latest=150) for n in range(7)]
     said = plan(city_of(street(19), {"count": 10, "capacity": [1]}), *near, *(order(f"far{n}", 18) for n in range(7)))
     assert said.summary.statuses == {"assigned": 14}

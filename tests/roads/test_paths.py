@@ -46,13 +46,13 @@ def streets(*pairs, one_way=()):
     {"0678": 3, "860": 2, "053": 2, "350": 2, "0521": 3, "12350": 7, "86053": 4, "350678": 5, "3521": 3, "123": 5,
      "12350678": 10, "860521": 5}.items(),
 )  # fmt: skip
-def test_p1_the_papers_twelve_shortest_paths(path, length):
+def test_the_papers_twelve_shortest_paths(path, length):
     roads = Roads(paper_example())
     assert roads.drive(path[0], path[-1]) == [path[1:]]
     assert roads.lengths(path[0] + path[-1])[0, 1] == length
 
 
-def test_p1_the_papers_tour_expands_to_roads_and_the_best_is_15_long():
+def test_the_papers_tour_expands_to_roads_and_the_best_is_15_long():
     roads = Roads(paper_example())
     assert "".join(roads.drive("0", "8310")) == "67860535212350"
     lengths = roads.lengths("0831")
@@ -145,7 +145,7 @@ def random_roads(seed):
     return replace(network, forbidden_turns=tuple(sorted(runs))), weight, random
 
 
-def is_lawful(network, edges):
+def obeys_turn_restrictions(network, edges):
     edges = tuple(edges)
     is_joined = all(network.head[first] == network.tail[second] for first, second in pairwise(edges))
     runs = {edges[start : start + size] for start in range(len(edges)) for size in (2, 3, 4)}
@@ -163,7 +163,7 @@ def brute_force(network, weight, start, stops):
             continue
         moves = [((node, recent, served + 1), 0)] if node == stops[served] else []
         for edge in np.flatnonzero((network.tail == node) & np.isfinite(weight)).tolist():
-            if is_lawful(network, (*recent, edge)):
+            if obeys_turn_restrictions(network, (*recent, edge)):
                 moves.append(((network.head[edge], (*recent, edge)[-3:], served), weight[edge]))
         todo += [after for after, _ in moves if after not in graph]
         graph.add_weighted_edges_from((state, after, step) for after, step in moves)
@@ -171,7 +171,7 @@ def brute_force(network, weight, start, stops):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_legs_are_lawful_and_as_cheap_as_brute_force(seed):
+def test_legs_obey_turn_restrictions_and_are_as_cheap_as_brute_force(seed):
     network, weight, random = random_roads(seed)
     graph = RoadGraph(network, "anywhere")
     metric = graph.metric(weight, weight, weight)
@@ -181,7 +181,7 @@ def test_legs_are_lawful_and_as_cheap_as_brute_force(seed):
         assert (legs is None) == np.isinf(least)
         if legs is not None:
             edges = np.concatenate(legs)
-            assert is_lawful(network, edges)
+            assert obeys_turn_restrictions(network, edges)
             ends = [network.head[leg[-1]] if len(leg) else at for leg, at in zip(legs, [start, *stops], strict=False)]
             assert ends == stops
             # Only the wish to get away from the last stop may cost more.
@@ -257,7 +257,7 @@ def test_new_traffic_recomputes_only_the_entries_whose_paths_it_changes(computed
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_a_replacement_path_is_no_dearer_and_keeps_what_follows_lawful(seed):
+def test_a_replacement_path_is_no_dearer_and_keeps_what_follows_drivable(seed):
     network, weight, random = random_roads(seed)
     graph = RoadGraph(network, "anywhere")
     metric = graph.metric(network.length_m, network.length_m, network.length_m)
@@ -269,4 +269,4 @@ def test_a_replacement_path_is_no_dearer_and_keeps_what_follows_lawful(seed):
         before, old, after = legs
         new = graph.cheapest_path(weight, graph.vertex_after(before), graph.vertex_after([*before, *old]))
         assert (np.inf if new is None else weight[new].sum()) <= weight[old].sum()
-        assert new is None or is_lawful(network, [*before, *new, *after])
+        assert new is None or obeys_turn_restrictions(network, [*before, *new, *after])

@@ -74,11 +74,11 @@ def test_the_through_road_wins_over_a_stub_or_scrap_that_is_a_little_nearer():
     assert snap(3850, 25) == "east"
 
 
-def test_f6_a_point_on_a_disconnected_road_stays_there():
+def test_a_point_on_a_disconnected_road_stays_there():
     assert snap(3860, 37) == "island"
 
 
-def test_f17_swapped_coordinates_are_named_as_such_and_the_sea_is_not():
+def test_swapped_coordinates_are_named_as_such_and_the_sea_is_not():
     lat, lon = lat_lon(100, 1000)
     swapped, sea = refusal(Place(lat=lon, lon=lat)), refusal(Place(lat=40.0, lon=-130.0))
     assert swapped.reason == sea.reason == "off_network"

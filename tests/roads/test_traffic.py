@@ -61,7 +61,7 @@ def test_an_overflowing_power_still_gives_a_cap(gamma, kmh):
 
 
 @pytest.mark.parametrize(("observed", "kmh"), [(0, 8.05), (20, 20), (130, 50)])
-def test_f15_an_observed_speed_is_the_cap_within_the_edges_bounds_until_it_lapses(observed, kmh):
+def test_an_observed_speed_is_the_cap_within_the_edges_bounds_until_it_lapses(observed, kmh):
     street = Street()
     street.count(0, vehicles=100)
     street.count(1, speed_kmh=observed)
@@ -69,7 +69,7 @@ def test_f15_an_observed_speed_is_the_cap_within_the_edges_bounds_until_it_lapse
     assert street.kmh(601) == 50
 
 
-def test_f18_an_old_count_does_not_replace_a_new_one_which_lapses_by_its_own_time():
+def test_an_old_count_does_not_replace_a_new_one_which_lapses_by_its_own_time():
     street = Street()
     street.count(100, vehicles=10, now=150)
     street.count(50, vehicles=20, now=160)

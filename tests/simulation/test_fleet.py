@@ -36,7 +36,7 @@ def command(revision, at, *steps, vehicle="van-1", issued=None):
 TRIP = (("load", "a", "r"), "abcd", ("dropoff", "d", "r"), "dcba")
 
 
-class Run:
+class SimulatedDay:
     def __init__(self, **faults):
         config = Config(network="town", vehicles=[{"id": "van", "count": 2, "depot": {"node": "a"}}])
         self.fleet = SimulatedFleet(config, TOWN, Faults(**faults))
@@ -62,7 +62,7 @@ class Run:
 
 
 def test_without_faults_a_vehicle_keeps_to_its_command_and_reports_when_it_was_where():
-    run = Run().send(command(1, 100, *TRIP)).until(137)
+    run = SimulatedDay().send(command(1, 100, *TRIP)).until(137)
     last = run.reports[-1]
     assert (last.node, last.at - START_S, last.aboard, last.done, last.revision) == ("b", 130, ("r",), (), 1)
     assert run.fleet.is_busy
@@ -73,7 +73,7 @@ def test_without_faults_a_vehicle_keeps_to_its_command_and_reports_when_it_was_w
 
 
 def test_lateness_is_measured_on_what_really_happened():
-    run = Run().send(command(1, 0, ("load", "a", "rs"), "ab", ("dropoff", "b", "rs"))).until(60)
+    run = SimulatedDay().send(command(1, 0, ("load", "a", "rs"), "ab", ("dropoff", "b", "rs"))).until(60)
     dues = {"r": START_S + 10, "s": None, "never": START_S}
     requests = [
         RequestCreated(type="request.created", id=name, at=START_S, dropoff={"node": "b", "due": due})
@@ -83,7 +83,7 @@ def test_lateness_is_measured_on_what_really_happened():
 
 
 def test_the_highest_revision_wins_and_the_move_under_way_is_not_made_twice():
-    run = Run().send(command(1, 0, *TRIP)).until(5)
+    run = SimulatedDay().send(command(1, 0, *TRIP)).until(5)
     run.send(command(2, 0, *TRIP, issued=5)).until(25)
     run.send(command(4, 20, "abxycd", *TRIP[2:], issued=25)).send(command(3, 20, *TRIP[1:], issued=25))
     run.send(command(9, 0, *TRIP, vehicle="of-another-fleet")).until(200)
@@ -92,30 +92,30 @@ def test_the_highest_revision_wins_and_the_move_under_way_is_not_made_twice():
 
 @pytest.mark.parametrize("reports", [True, False])
 def test_a_late_vehicle_first_makes_the_stops_that_a_new_command_takes_as_made(reports):
-    run = Run(reports=reports).until(30)
+    run = SimulatedDay(reports=reports).until(30)
     run.send(command(1, 0, ("load", "a", "rs"), "ab", ("dropoff", "b", "r"), "bcd", ("dropoff", "d", "s")))
     run.until(55).send(command(2, 50, "bc", "cy", ("dropoff", "y", "s"), issued=55)).until(200)
     assert run.delivered == {"r": 60, "s": 100}
 
 
 def test_a_vehicle_that_reports_gives_up_an_overdue_pickup_that_its_new_command_leaves_out():
-    run = Run().until(100).send(command(1, 0, "abc", ("pickup", "c", "r"), "cd", ("dropoff", "d", "r")))
+    run = SimulatedDay().until(100).send(command(1, 0, "abc", ("pickup", "c", "r"), "cd", ("dropoff", "d", "r")))
     run.until(105).send(command(2, 100, "aba", issued=105)).until(200)
     assert (run.fleet.goods.taken_by, run.visited) == ({}, "aba")
 
 
 def test_a_command_that_starts_elsewhere_is_joined_by_road():
-    run = Run().send(command(1, 0, "xy", ("pickup", "y", "r"), "ycd", ("dropoff", "d", "r"))).until(100)
+    run = SimulatedDay().send(command(1, 0, "xy", ("pickup", "y", "r"), "ycd", ("dropoff", "d", "r"))).until(100)
     assert (run.delivered, run.visited) == ({"r": 70}, "abxycd")
 
 
 def test_goods_are_taken_once():
-    run = Run().send(command(1, 5, *TRIP)).send(command(1, 0, *TRIP, vehicle="van-2")).until(200)
+    run = SimulatedDay().send(command(1, 5, *TRIP)).send(command(1, 0, *TRIP, vehicle="van-2")).until(200)
     assert (run.fleet.goods.taken_by, run.delivered) == ({"r": "van-2"}, {"r": 50})
 
 
 def test_a_vehicle_drives_round_a_closure_and_waits_where_there_is_no_way():
-    traffic, run = Traffic(TOWN, RoadRules(), "freight"), Run()
+    traffic, run = Traffic(TOWN, RoadRules(), "freight"), SimulatedDay()
 
     def change(kind, *pairs):
         edges = [{"from": tail, "to": head} for tail, head in pairs]
@@ -131,7 +131,8 @@ def test_a_vehicle_drives_round_a_closure_and_waits_where_there_is_no_way():
 
 def test_delays_are_seeded_and_within_their_share():
     arrivals = [
-        Run(delays=0.3, seed=seed).send(command(1, 0, *TRIP)).until(70).delivered["r"] for seed in [*range(30), 0]
+        SimulatedDay(delays=0.3, seed=seed).send(command(1, 0, *TRIP)).until(70).delivered["r"]
+        for seed in [*range(30), 0]
     ]
     assert arrivals[0] == arrivals[-1]
     assert min(arrivals) == 50, "a stop never starts before its time"
@@ -140,7 +141,7 @@ def test_delays_are_seeded_and_within_their_share():
 
 def test_wrong_turns_and_a_bad_radio_cost_time_but_the_work_is_done():
     faults = {"wrong_turns": 0.3, "lost_messages": 0.3, "repeated_messages": 0.3}
-    runs = [Run(**faults, seed=seed).send(command(1, 0, *TRIP)).until(700) for seed in range(12)]
+    runs = [SimulatedDay(**faults, seed=seed).send(command(1, 0, *TRIP)).until(700) for seed in range(12)]
     assert all(run.delivered.keys() == {"r"} and run.van.node == 0 for run in runs)
     assert any(run.van.driven_m > 600 for run in runs)
     assert any(run.van.driven_m == 600 and run.delivered["r"] == 110 for run in runs), "a command came late"
@@ -148,7 +149,7 @@ def test_wrong_turns_and_a_bad_radio_cost_time_but_the_work_is_done():
 
 
 def test_a_breakdown_strikes_a_moving_vehicle_and_is_reported_even_with_reports_off():
-    run = Run(breakdowns=1, breakdown_gap_s=10, reports=False).send(command(1, 0, *TRIP)).until(50)
+    run = SimulatedDay(breakdowns=1, breakdown_gap_s=10, reports=False).send(command(1, 0, *TRIP)).until(50)
     run.send(command(2, 50, *TRIP[1:])).send(command(1, 50, "aba", vehicle="van-2")).until(200)
     assert {(report.vehicle, report.status, report.aboard) for report in run.reports} == {
         ("van-1", "out_of_service", ("r",))

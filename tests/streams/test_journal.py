@@ -6,13 +6,13 @@ import pytest
 from aiokafka import TopicPartition
 
 from dispatcher.errors import InputError
-from dispatcher.messages.config_file import load_config
+from dispatcher.formats.config_file import load_config
 from streams.clients import Cluster
 from streams.durable import journal
 from streams.durable.broker import Broker
-from streams.durable.journal import DisplacedError, Journal
-from streams.durable.ledger import Ledger
+from streams.durable.journal import FencedError, Journal
 from streams.durable.reader import reading
+from streams.durable.store import DurableStore
 from streams.outgoing import Outgoing
 from tests.support.service import write_config
 
@@ -48,8 +48,8 @@ def run(broker, tmp_path):
 
     async def connect(scenario):
         async with MortalBroker(config, Cluster(True, frozenset())) as connection:
-            await connection.require([connection.topics.desk_state])
-            await scenario(connection, connection.topics.desk_state)
+            await connection.require([connection.topics.directory_state])
+            await scenario(connection, connection.topics.directory_state)
 
     return lambda scenario: asyncio.run(connect(scenario))
 
@@ -81,11 +81,11 @@ def test_racing_and_crashing_writers_leave_exactly_the_writes_that_succeeded(run
                 await writers[name].write(changes)
                 expected = {key: value for key, value in (expected | changes).items() if value is not None}
                 outcomes.add(None)
-            except (CrashError, DisplacedError) as error:
+            except (CrashError, FencedError) as error:
                 outcomes.add(type(error))
                 del writers[name]
         assert (await Journal.read(connection, topic)).records == expected
-        assert outcomes == {None, CrashError, DisplacedError}
+        assert outcomes == {None, CrashError, FencedError}
 
     run(scenario)
 
@@ -95,7 +95,7 @@ def test_of_two_writers_at_the_same_moment_one_wins(run):
         writers = [await Journal.read(connection, topic) for _ in range(2)]
         writes = [writer.write({"by": bytes([n])}) for n, writer in enumerate(writers)]
         outcomes = await asyncio.gather(*writes, return_exceptions=True)
-        assert {type(outcome) for outcome in outcomes} == {type(None), DisplacedError}
+        assert {type(outcome) for outcome in outcomes} == {type(None), FencedError}
         assert (await Journal.read(connection, topic)).records == {"by": bytes([outcomes.index(None)])}
 
     run(scenario)
@@ -141,13 +141,13 @@ def test_another_format_is_refused(run, key):
 @pytest.mark.parametrize(("crash_after", "published"), [(0, b""), (1, b"12"), (2, b"112"), (3, b"1212"), (None, b"12")])
 def test_after_a_crash_at_any_step_all_or_nothing_is_stored_and_published(run, crash_after, published):
     async def scenario(connection, topic):
-        out, offsets = connection.topics.desk_inbox, {TopicPartition("inbox", 0): 7}
-        ledger = await Ledger.claim(connection, topic)
-        commit = ledger.commit({"plan": b"new"}, offsets, [Outgoing(out, {"n": 1}), Outgoing(out, {"n": 2})])
+        out, offsets = connection.topics.directory_inbox, {TopicPartition("inbox", 0): 7}
+        store = await DurableStore.claim(connection, topic)
+        commit = store.commit({"plan": b"new"}, offsets, [Outgoing(out, {"n": 1}), Outgoing(out, {"n": 2})])
         async with nullcontext() if crash_after is None else crashing(connection, crash_after):
             await commit
-        await Ledger.claim(connection, topic)
-        heir = await Ledger.claim(connection, topic)
+        await DurableStore.claim(connection, topic)
+        heir = await DurableStore.claim(connection, topic)
         assert (heir.records, heir.offsets) == (({"plan": b"new"}, offsets) if published else ({}, {}))
         async with reading(connection, [out], {}) as reader:
             await reader.wait_for_backlog()
@@ -158,12 +158,12 @@ def test_after_a_crash_at_any_step_all_or_nothing_is_stored_and_published(run, c
 
 def test_an_owner_that_was_replaced_publishes_nothing(run):
     async def scenario(connection, topic):
-        out = connection.topics.desk_inbox
-        former = await Ledger.claim(connection, topic)
-        await Ledger.claim(connection, topic)
-        with pytest.raises(DisplacedError):
+        out = connection.topics.directory_inbox
+        former = await DurableStore.claim(connection, topic)
+        await DurableStore.claim(connection, topic)
+        with pytest.raises(FencedError):
             await former.commit({"plan": b"stale"}, {}, [Outgoing(out, {"n": 1})])
-        assert (await Ledger.claim(connection, topic)).records == {}
+        assert (await DurableStore.claim(connection, topic)).records == {}
         async with reading(connection, [out], {}) as reader:
             assert not any(reader.first_ends.values())
 

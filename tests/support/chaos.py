@@ -7,7 +7,7 @@ import time
 from collections import Counter
 from contextlib import contextmanager
 
-from dispatcher.messages.config_file import load_config
+from dispatcher.formats.config_file import load_config
 from dispatcher.online.city import City
 from streams.clients import Sender
 from tests.support.referee import Referee

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatcher.planning.routing_problem import DEPOT_VISIT, NONE, Legs, working_time_s
-from dispatcher.planning.search.plain import plain_problem
+from dispatcher.planning.build.plain import plain_problem
+from dispatcher.planning.model.routing_problem import DEPOT_VISIT, NONE, Legs, working_time_s
 
 ROUNDING = 1e-6
 
@@ -115,7 +115,7 @@ def _total(problem, drives):
 
 
 def routes_serving(problem, vehicle, orders):
-    """Every sequence of these orders' stops and depot visits, lawful or not."""
+    """Every sequence of these orders' stops and depot visits, feasible or not."""
     stops = [int(stop) for stop in np.flatnonzero(np.isin(problem.stops.order, orders))]
     most_visits = min(problem.vehicles.max_depot_visits[vehicle], len(stops) + 1 if stops else 0)
     pairs = [(problem.orders.pickup[order], problem.orders.dropoff[order]) for order in orders]

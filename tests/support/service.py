@@ -5,7 +5,7 @@ import time
 import uuid
 from contextlib import ExitStack
 
-from dispatcher.messages.config_file import load_config
+from dispatcher.formats.config_file import load_config
 from streams.clients import Follower, Sender
 from tests.support.waiting import wait_until
 from tests.support.workers import WorkerProcess

@@ -6,7 +6,7 @@ import numpy as np
 
 from dispatcher.messages.config import Prices
 from dispatcher.messages.curve import NAMED_CURVES, Curve
-from dispatcher.planning.speeds.problem import SpeedRoute
+from dispatcher.planning.model.speed_problem import SpeedRoute
 
 CURVES = [*NAMED_CURVES.values(), Curve(const=90, inv_v=1500, v3=0.0002), Curve(const=120), Curve(const=80, v=1.5)]
 
@@ -59,7 +59,7 @@ def stop_starts_s(route, speeds_mps):
 
 
 def checked_cost(routes, answers, prices, floor_s):
-    """The cost of the speeds, after checking that they and the stated times are lawful."""
+    """The cost of the speeds, after checking that they and the stated times are feasible."""
     cost, latest_arrival_s = 0.0, floor_s
     for route, (speeds_mps, stated_s, urgency_per_s) in zip(routes, answers, strict=True):
         start_s = stop_starts_s(route, speeds_mps)

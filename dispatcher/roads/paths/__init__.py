@@ -1,4 +1,4 @@
-"""Cheapest lawful paths under weights that change with the traffic."""
+"""The cheapest paths that obey the turn restrictions, under weights that change with the traffic."""
 
 from dispatcher.roads.paths.graph import RoadGraph
 from dispatcher.roads.paths.metric import Metric

@@ -1,4 +1,4 @@
-"""A map's lawful paths, whatever the weights."""
+"""A map prepared for finding paths that obey its turn restrictions, under any weights."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -54,7 +54,7 @@ class RoadGraph:
         return Metric(self._layout, weight + steady(_typical(weight)) * self._tie_breaks, totals, previous)
 
     def cheapest_path(self, weight: Floats, start_vertex: int, end_vertex: int) -> Ints | None:
-        """A path under one-off weights. It ends in that state or a freer one, so what followed stays lawful."""
+        """A path under one-off weights. It ends in that state or a freer one, so what followed may still follow."""
         return cheapest_path(self._turns, weight, start_vertex, self._turns.as_free_as(end_vertex))
 
     def path_to_node(self, weight: Floats, start_vertex: int, node: int) -> Ints | None:

@@ -48,7 +48,7 @@ class Metric:
         return table[0], table[1], table[2]
 
     def legs(self, start_vertex: int, nodes: Sequence[int]) -> list[Ints] | None:
-        """The edges of each leg of the cheapest lawful drive through the nodes, or None if there is none."""
+        """The edges of each leg of the cheapest permitted drive through the nodes, or None if there is none."""
         with self._finder_lock:
             vertices = self._arrivals(int(start_vertex), nodes)
             return None if vertices is None else self._finder.legs(self._layout.rank[vertices])

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from dispatcher.errors import InputError
-from dispatcher.messages.text_files import read_bytes
+from dispatcher.formats.text_files import read_bytes
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.readers import cache, csv_folder
 from dispatcher.roads.readers.draft import Draft, LoadedMap

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from dispatcher.errors import InputError
-from dispatcher.messages.config_file import read_toml
+from dispatcher.formats.config_file import read_toml
+from dispatcher.formats.number_cells import read_degrees, read_number
+from dispatcher.formats.tables import COORDINATE_SYNONYMS, Row, Table, plain_name, read_table, write_table
+from dispatcher.formats.text_files import read_text
 from dispatcher.messages.faults import looks_like, shorten
-from dispatcher.messages.number_cells import read_degrees, read_number
-from dispatcher.messages.tables import COORDINATE_SYNONYMS, Row, Table, plain_name, read_table, write_table
-from dispatcher.messages.text_files import read_text
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.readers.draft import DEFAULT_KMH, Draft, Edge, Point
 from dispatcher.roads.readers.geometry import line_from_wkt, line_to_wkt

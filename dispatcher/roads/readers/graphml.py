@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
+from dispatcher.formats.number_cells import read_number
 from dispatcher.messages.faults import shorten
-from dispatcher.messages.number_cells import read_number
 from dispatcher.roads.readers import tags
 from dispatcher.roads.readers.draft import Draft, Edge, Point
 from dispatcher.roads.readers.geometry import length_m, line_from_wkt

@@ -1,0 +1,1 @@
+"""Private: readers and writers for files as people save them."""

@@ -1,0 +1,148 @@
+"""CSV as spreadsheets save it, and CSV that is safe to open in one."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from statistics import mode
+from typing import NamedTuple
+
+from dispatcher.errors import InputError
+from dispatcher.formats.number_cells import decimal_mark
+from dispatcher.messages.faults import shorten
+
+_DELIMITERS = ",;\t|"
+_MAX_TITLE_LINES = 50
+_FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)'*[=+\-@\t\r]")
+
+COORDINATE_SYNONYMS = {"lat": ("latitude", "lat_deg", "y"), "lon": ("longitude", "lng", "long", "lon_deg", "x")}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: dict[str, str]  # by column; empty cells are left out
+    fault: str | None  # why the cells cannot be matched with the columns
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    delimiter: str
+    columns: list[str]  # known columns by their own names, the others as they were written
+    rows: list[Row]
+
+    def column(self, name: str) -> list[str]:
+        return [row.cells[name] for row in self.rows if name in row.cells]
+
+    def place(self, row: Row) -> str:
+        return f"{self.path}, line {row.line}"
+
+    def decimal_mark(self, name: str, numeric_columns: Iterable[str]) -> str | None:
+        """The mark that this column shows, or else the others; None if that cannot be told."""
+        others = (cell for other in numeric_columns for cell in self.column(other))
+        usual = "." if self.delimiter == "," and "," not in "".join(self.column(name)) else None
+        return decimal_mark(self.column(name)) or decimal_mark(others) or usual
+
+    def id_in(self, row: Row, name: str) -> str:
+        """An id, without the `.0` that a column of numbers gets from being stored as floats."""
+        text = row.cells[name]
+        if "E+" in text and re.fullmatch(r"\d([.,]\d+)?E\+\d+", text):
+            raise ValueError(f"a spreadsheet has rounded the id to {text}; format the column as text")
+        return text[:-2] if name in self._float_columns else text
+
+    @cached_property
+    def _float_columns(self) -> set[str]:
+        return {name for name in self.columns if all(re.fullmatch(r"\d+[.,]0", cell) for cell in self.column(name))}
+
+
+def plain_name(heading: str) -> str:
+    """`Pickup Lat.`, `pickupLat` and `pickup_lat` are one name."""
+    return re.sub(r"[\W_]+", "", heading.casefold())
+
+
+def read_table(path: Path, text: str, known: Mapping[str, Sequence[str]], required: Sequence[str]) -> Table:
+    """Find the header and the delimiter. `known` gives each column's synonyms."""
+    spellings = {plain_name(word): name for name, synonyms in known.items() for word in (name, *synonyms)}
+    lines = io.StringIO(unicodedata.normalize("NFC", text)).readlines()
+    start, delimiter, headings = _find_header(lines, spellings, required)
+    columns = _name_columns(path, headings, spellings)
+    if missing := [name for name in required if name not in columns]:
+        seen = f"the header has {shorten(', '.join(headings))}" if any(headings) else "the file is empty"
+        raise InputError(f"{path}, line {start + 1}: no column `{missing[0]}`; {seen}")
+    records = [(line, cells) for line, cells in _records(path, lines, start, delimiter) if any(cells)]
+    width = max(len(columns), mode(len(cells) for _, cells in records[1:] or records))
+    while not columns[-1]:
+        columns.pop()
+    rows = [_row(line, cells, columns, width) for line, cells in records if cells != headings]
+    return Table(path, delimiter, columns, rows)
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write CSV. Text that a spreadsheet would run as a formula gets an apostrophe, which `read_table` removes."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for row in (columns, *rows):
+            writer.writerow(f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row)
+
+
+def _find_header(lines: list[str], spellings: dict[str, str], required: Sequence[str]) -> tuple[int, str, list[str]]:
+    """The line and the delimiter that give the most known columns."""
+
+    def merit(candidate: tuple[int, str, list[str]]) -> tuple[bool, int, bool]:
+        names = {spellings.get(plain_name(heading)) for heading in candidate[2]} - {None}
+        return names.issuperset(required), len(names), len(candidate[2]) > 1
+
+    candidates = (
+        (number, delimiter, _trim(next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True))))
+        for number, line in enumerate(lines[:_MAX_TITLE_LINES] or ["\n"])
+        for delimiter in _DELIMITERS
+    )
+    return max(candidates, key=merit)
+
+
+def _name_columns(path: Path, headings: list[str], spellings: dict[str, str]) -> list[str]:
+    """A column's own name wins over a synonym, which then stays as it was written."""
+    plain = [plain_name(heading) for heading in headings]
+    columns: list[str] = []
+    for heading, spelling in zip(headings, plain, strict=True):
+        name = spellings.get(spelling, heading)
+        if plain_name(name) != spelling and plain_name(name) in plain:
+            name = heading
+        if name in columns and name in spellings.values():
+            both = f"`{shorten(headings[columns.index(name)])}` and `{shorten(heading)}`"
+            raise InputError(f"{path}: the columns {both} both mean `{name}`; remove or rename one")
+        columns.append(name)
+    return columns
+
+
+def _records(path: Path, lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    # The last line shows whether a quotation was left open, and so has swallowed the rows after it.
+    reader = csv.reader([*lines[start:], "\0"], delimiter=delimiter, skipinitialspace=True)
+    line = start + 1
+    try:
+        for cells in reader:
+            if cells == ["\0"]:
+                return
+            if not cells or not cells[-1].endswith("\0"):
+                yield line, _trim(cells)
+                line = start + reader.line_num + 1
+    except csv.Error:
+        pass
+    raise InputError(f"{path}, line {line}: a quotation mark is never closed, or a cell is too long")
+
+
+def _trim(cells: list[str]) -> list[str]:
+    trimmed = (cell.strip().strip("\u200b\ufeff") for cell in cells)
+    return [cell[1:] if cell[:1] == "'" and _FORMULA.match(cell, 1) else cell for cell in trimmed]
+
+
+def _row(line: int, cells: list[str], columns: list[str], width: int) -> Row:
+    """`width` is the usual number of cells, which may end in empty ones."""
+    fault = None
+    if len(cells) > width or any(cells[len(columns) :]):
+        fault = f"the row has {len(cells)} cells and the header {len(columns)}; is a comma in a cell without quotes?"
+    return Row(line, {name: cell for name, cell in zip(columns, cells, strict=False) if cell}, fault)

@@ -1,0 +1,1 @@
+"""A zone's vehicles: their commands, their shifts and how far they have got."""

@@ -1,0 +1,88 @@
+"""Steps as they go on the wire, and whether new ones are worth a message."""
+
+from math import inf
+
+import numpy as np
+
+from dispatcher.arrays import Floats
+from dispatcher.messages.outputs import DriveStep, StopStep, VehicleCommand
+from dispatcher.messages.times import format_time
+from dispatcher.online.fleet.vehicle import Vehicle
+from dispatcher.planning.model.steps import Drive, Halt, Step, drives_in, edges_in, halts_in
+
+# A time may move by this much, plus a share of how far off it is, with no message.
+_SAME_TIME_S = 5.0
+_SAME_TIME_SHARE = 0.01
+# A speed this far over its cap is put right at once; one over by less waits until its edge is nearly committed.
+_FAR_OVER_CAP = 1.02
+_OVER_CAP = 1.0002
+
+
+def command_of(vehicle: Vehicle) -> VehicleCommand:
+    network, edges = vehicle.network, edges_in(vehicle.steps)
+    # Converted for all the drives at once, since most are only a few edges long.
+    heads, keys = network.head_ids[edges].tolist(), network.key[edges].tolist()
+    lengths_m = network.length_m[edges].round(3).tolist()
+    steps: list[StopStep | DriveStep] = []
+    last, end_s, end = 0, -inf, ""
+    for step in vehicle.steps:
+        start = end if step.start_s == end_s else format_time(step.start_s)
+        end = format_time(end_s := step.end_s)
+        if isinstance(step, Drive):
+            first, last = last, last + len(step.edges)
+            steps.append(
+                {
+                    "do": "drive",
+                    "start": start,
+                    "end": end,
+                    "nodes": [network.tail_ids[edges[first]], *heads[first:last]],
+                    "keys": keys[first:last],
+                    "lengths_m": lengths_m[first:last],
+                    "speeds_mps": step.speeds_mps.tolist(),
+                }
+            )
+        elif step.do != "recharge":
+            node = network.node_ids[step.node]
+            steps.append({"do": step.do, "node": node, "requests": list(step.requests), "start": start, "end": end})
+    return {
+        "type": "vehicle.command",
+        "vehicle": vehicle.name,
+        "revision": vehicle.revision,
+        "issued_at": format_time(vehicle.issued_s),
+        "steps": steps,
+    }
+
+
+def has_same_stops(old: list[Step], new: list[Step]) -> bool:
+    before, after = halts_in(old), halts_in(new)
+    return len(before) == len(after) and all(map(_is_same_stop, before, after))
+
+
+def _is_same_stop(old: Halt, new: Halt) -> bool:
+    has_same_requests = old.requests == new.requests or sorted(old.requests) == sorted(new.requests)
+    return has_same_requests and old.node == new.node and old.do == new.do
+
+
+def is_as_good_as_same(old: list[Step], new: list[Step], now_s: float) -> bool:
+    """The same stops and streets, at much the same times."""
+    if not (has_same_stops(old, new) and np.array_equal(edges_in(old), edges_in(new))):
+        return False
+    return all(
+        abs(old_s - new_s) <= _SAME_TIME_S + _SAME_TIME_SHARE * (new_s - now_s)
+        for old_s, new_s in zip(_milestones_s(old), _milestones_s(new), strict=True)
+    )
+
+
+def _milestones_s(steps: list[Step]) -> list[float]:
+    return [steps[0].start_s, *(halt.start_s for halt in halts_in(steps)), steps[-1].end_s] if steps else []
+
+
+def within_caps_until_s(steps: list[Step], cap_mps: Floats) -> float:
+    """When the first edge begins whose speed is over its cap, or minus infinity if any is far over."""
+    drives = drives_in(steps)
+    if not drives:
+        return inf
+    ratio = np.concatenate([drive.speeds_mps for drive in drives]) / np.maximum(cap_mps[edges_in(drives)], 1e-9)
+    if ratio.max() > _FAR_OVER_CAP:
+        return -inf
+    return float(np.concatenate([drive.times_s[:-1] for drive in drives])[ratio > _OVER_CAP].min(initial=inf))

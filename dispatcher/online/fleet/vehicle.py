@@ -1,0 +1,111 @@
+"""One vehicle: its command in force, and how far it is taken to have got."""
+
+from dataclasses import dataclass, field, replace
+from math import inf
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from dispatcher.arrays import Flags
+from dispatcher.messages.config import VehicleType
+from dispatcher.online.fleet.progress import Progress
+from dispatcher.online.fleet.shifts import Duty, duty_at
+from dispatcher.planning.model.steps import Halt, Step, drives_in, halts_in, split_by_end, split_by_start
+from dispatcher.roads.network import RoadNetwork
+
+
+class Outlook(NamedTuple):
+    """A vehicle's remaining steps, divided at the start of a window."""
+
+    present: Progress  # before the edge or halt under way
+    committed: list[Step]
+    rest: list[Step]
+
+
+@dataclass(slots=True)
+class Contact:
+    """What a vehicle has said of itself."""
+
+    reported_s: float = 0.0  # the `at` of its newest report
+    report_digest: str = ""
+    heard_s: float = 0.0  # when that came, or when the zone began
+    status_s: float = 0.0
+    is_in_service: bool = True
+
+
+@dataclass(slots=True, eq=False)
+class Vehicle:
+    name: str
+    kind: VehicleType
+    depot: int
+    network: RoadNetwork
+    base: Progress  # before the first of `steps`
+    progress: Progress  # after the first `done` of them
+    steps: list[Step] = field(default_factory=list)
+    done: int = 0
+    revision: int = 0
+    issued_s: float = 0.0
+    duty: Duty = field(default_factory=Duty)
+    contact: Contact = field(default_factory=Contact)
+    # Set by a report that its command no longer fits, until it has a new one: the steps that it did not do.
+    abandoned: list[Step] | None = None
+    review_s: float = inf  # when a speed that is over its cap must be put right
+    is_changed: bool = False  # since it was last stored
+
+    @property
+    def remaining(self) -> list[Step]:
+        return self.steps[self.done :]
+
+    def after(self, progress: Progress, steps: list[Step]) -> Progress:
+        return progress.after(steps, self.kind, self.network)
+
+    def advance(self, now_s: float) -> list[Halt]:
+        """Take the steps that are over as done, and return the halts among them."""
+        first = self.done
+        while self.done < len(self.steps) and self.steps[self.done].end_s <= now_s:
+            self.done += 1
+        if self.done == first:
+            return []
+        self.progress, self.is_changed = self.after(self.progress, self.steps[first : self.done]), True
+        return halts_in(self.steps[first : self.done])
+
+    def follow(self, base: Progress, steps: list[Step]) -> None:
+        self.base, self.progress, self.steps, self.done, self.is_changed = base, base, steps, 0, True
+
+    def change_shift(self, timezone: ZoneInfo, now_s: float) -> bool:
+        """Move on to the next shift once this one is over and its work done. Says whether it did."""
+        if now_s < self.duty.end_s:
+            return False
+        duty = duty_at(self.kind.shift, timezone, now_s)
+        if self.done < len(self.steps) and now_s < duty.start_s:
+            return False
+        self.duty, self.is_changed = duty, True
+        self.progress = replace(self.progress, is_on_duty=False, shift_m=0.0)
+        self.base = replace(self.base, is_on_duty=False, shift_m=0.0)
+        return True
+
+    def outlook(self, now_s: float, commit_s: float, closed: Flags) -> Outlook:
+        past, ahead = split_by_end(self.remaining, now_s)
+        until_s = now_s + commit_s
+        for drive in drives_in(split_by_start(ahead, until_s)[0]):
+            is_blocked = closed[drive.edges] & (drive.times_s[:-1] > now_s - 1e-6)
+            if is_blocked.any():
+                until_s = float(drive.times_s[np.argmax(is_blocked)])
+                break
+        committed, rest = split_by_start(ahead, until_s)
+        # A halt of no length just before a closed edge starts with it, and is still committed.
+        while rest and isinstance(rest[0], Halt) and rest[0].start_s == until_s < now_s + commit_s:
+            committed.append(rest.pop(0))
+        return Outlook(self.after(self.progress, past), committed, rest)
+
+    def takes_soon(self, request: str, until_s: float) -> bool:
+        """Whether it begins to load or collect a request before a time."""
+        return any(
+            halt.do != "dropoff" and request in halt.requests
+            for halt in halts_in(split_by_start(self.remaining, until_s)[0])
+        )
+
+    def is_silent(self, now_s: float, silence_s: float) -> bool:
+        quiet_since_s = max(self.contact.heard_s, self.duty.start_s)
+        return self.kind.reports_state and self.contact.is_in_service and now_s - quiet_since_s > silence_s

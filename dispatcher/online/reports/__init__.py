@@ -1,0 +1,1 @@
+"""Applies the vehicles' own reports to a zone's state."""

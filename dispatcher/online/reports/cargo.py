@@ -1,0 +1,83 @@
+"""Who has which goods, by the vehicles' own word."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from dispatcher.messages.config import Planning
+from dispatcher.online.fleet.vehicle import Vehicle
+from dispatcher.online.requests.ledger import Request
+from dispatcher.online.state import ZoneState
+from dispatcher.planning.model.steps import halts_in
+
+
+class CargoTracker:
+    """For one window's reports."""
+
+    def __init__(self, state: ZoneState, planning: Planning, now_s: float) -> None:
+        self._state, self._ledger, self._planning, self._now_s = state, state.ledger, planning, now_s
+        self._open: defaultdict[str | None, list[Request]] = defaultdict(list)
+        for request in state.ledger.open.values():
+            self._open[request.vehicle].append(request)
+
+    def claimed(self, vehicle: Vehicle, ids: Iterable[str]) -> list[Request]:
+        """Those of the requests that the vehicle can have had. Goods never jump from another vehicle."""
+        known = (self._ledger.requests.get(id_) for id_ in dict.fromkeys(ids))
+        return [request for request in known if request and request.order and self._may_have(vehicle, request)]
+
+    def _may_have(self, vehicle: Vehicle, request: Request) -> bool:
+        if request.stage in ("cancelled", "rejected") or request.confirmed == "delivered":
+            return False
+        if request.vehicle is None or request.vehicle == vehicle.name:
+            return True
+        until_s = self._now_s + self._planning.commit_s
+        return request.stage == "waiting" and not self._state.vehicles[request.vehicle].takes_soon(request.id, until_s)
+
+    def last_known_aboard(self, vehicle: Vehicle) -> list[str]:
+        own = self._open[vehicle.name]
+        return [request.id for request in own if (request.vehicle, request.confirmed) == (vehicle.name, "aboard")]
+
+    def confirm_delivery(self, vehicle: Vehicle, request: Request, at_s: float) -> None:
+        is_early = request.stage != "delivered" and (request.eta_s or 0) - at_s > self._planning.commit_s
+        self._state.needs_plan |= is_early or request.vehicle != vehicle.name
+        request.vehicle, request.confirmed = vehicle.name, "delivered"
+        self._ledger.move(request, "delivered", at_s)
+
+    def confirm_aboard(self, vehicle: Vehicle, aboard: tuple[str, ...], at_s: float) -> None:
+        """The list is complete, so it also settles what the vehicle was taken to have delivered."""
+        for request in self.claimed(vehicle, aboard):
+            if request.vehicle == vehicle.name and request.confirmed is None and request.stage != "stranded":
+                request.confirmed = "aboard"
+                self._ledger.touch(request)
+                self._ledger.tell(request, self._now_s)
+        doubt_s = self._planning.drift_s if vehicle.contact.is_in_service else 0.0
+        for request in self._open[vehicle.name]:
+            if request.stage != "delivered" or request.id in aboard or request.stage_s > at_s:
+                continue
+            if request.confirmed == "aboard":
+                self.confirm_delivery(vehicle, request, at_s)
+            elif request.confirmed is None and request.stage_s <= at_s - doubt_s:
+                self._ledger.move(request, "waiting", at_s)  # it never said that it had the goods
+                self._state.needs_plan = True
+
+    def restage(self, vehicle: Vehicle, aboard: tuple[str, ...], dropped: set[str], at_s: float) -> None:
+        """The requests of its command that are neither aboard nor dropped wait to be collected again."""
+        for request in self.claimed(vehicle, (*aboard, *requests_of(vehicle))):
+            if request.id in aboard or request.id in dropped:
+                request.vehicle, request.needs_confirming = vehicle.name, vehicle.kind.reports_state
+                if request.id in aboard and request.stage != "aboard":
+                    self._ledger.move(request, "aboard", at_s)
+                elif request.id not in aboard and request.stage != "delivered":
+                    self._ledger.move(request, "delivered", at_s)
+            elif request.vehicle == vehicle.name and request.stage not in ("waiting", "stranded"):
+                self._ledger.move(request, "waiting", self._now_s)
+                request.vehicle = vehicle.name  # until the plan says otherwise
+
+    def strand(self, aboard: tuple[str, ...], node: str) -> None:
+        detail = f"The goods are on a vehicle that is out of service at node {node}. A new request can collect them."
+        for id_ in aboard:
+            self._ledger.move(self._ledger.requests[id_], "stranded", self._now_s, "vehicle_out_of_service", detail)
+
+
+def requests_of(vehicle: Vehicle) -> list[str]:
+    """All that its command involves."""
+    return [*vehicle.base.aboard, *(id_ for halt in halts_in(vehicle.steps) for id_ in halt.requests)]

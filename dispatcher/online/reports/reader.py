@@ -1,0 +1,148 @@
+"""Vehicles' own reports: they confirm deliveries, and move a vehicle that is not where its command has it."""
+
+import hashlib
+from dataclasses import replace
+
+from dispatcher.messages.fields import Place
+from dispatcher.messages.inputs import VehicleState
+from dispatcher.messages.received import Refusal
+from dispatcher.messages.times import format_time
+from dispatcher.online.city import City
+from dispatcher.online.fleet.vehicle import Vehicle
+from dispatcher.online.reports.cargo import CargoTracker, requests_of
+from dispatcher.online.reports.deviation import Deviation, deviation_of
+from dispatcher.online.reports.locating import Sighting, is_at_node, locate
+from dispatcher.online.state import ZoneState
+from dispatcher.planning.model.steps import Halt, Step
+from dispatcher.roads.snapping import NoSuchPlace
+
+# A report dated further ahead would make all that follow it look old.
+_MAX_AHEAD_S = 300
+
+
+class ReportReader:
+    """Reads one window's reports."""
+
+    def __init__(self, city: City, state: ZoneState, now_s: float) -> None:
+        self._city, self._state, self._now_s, self._planning = city, state, now_s, city.config.planning
+        self._cargo = CargoTracker(state, self._planning, now_s)
+
+    def read_all(self, reports: list[VehicleState]) -> list[Refusal | None]:
+        """The reports are in the order of their times. A vehicle is moved only by the last that gives its place."""
+        last_placed_s = {r.vehicle: r.at for r in reports if _has_place(r) and r.at <= self._now_s + _MAX_AHEAD_S}
+        return [self._read(report, report.at < last_placed_s.get(report.vehicle, 0)) for report in reports]
+
+    def _read(self, report: VehicleState, is_superseded: bool) -> Refusal | None:
+        vehicle = self._state.vehicles.get(report.vehicle)
+        if vehicle is None:
+            return Refusal("unknown_vehicle", f"No vehicle is named {report.vehicle!r}.", "vehicle")
+        if report.at > self._now_s + _MAX_AHEAD_S:
+            return Refusal("invalid", f"`at` is {format_time(report.at)}, which is in the future.", "at")
+        refusal = node = None
+        try:
+            if _has_place(report):
+                node = self._city.snapper.node_of(Place(node=report.node, lat=report.lat, lon=report.lon))
+        except NoSuchPlace as error:
+            # The rest of it still counts: a breakdown matters wherever it is.
+            refusal = Refusal(error.reason, error.detail, "lat" if report.node is None else "node")
+        self._apply(vehicle, report, node, is_superseded)
+        return refusal
+
+    def _apply(self, vehicle: Vehicle, report: VehicleState, node: int | None, is_superseded: bool) -> None:
+        contact, at_s = vehicle.contact, min(report.at, self._now_s)
+        digest = hashlib.blake2b(report.model_dump_json().encode(), digest_size=8).hexdigest()
+        if digest == contact.report_digest:
+            return
+        vehicle.is_changed = True
+        for request in self._cargo.claimed(vehicle, report.done):
+            self._cargo.confirm_delivery(vehicle, request, at_s)
+        must_move = self._take_status(vehicle, report)
+        if report.at >= contact.reported_s:
+            contact.reported_s, contact.report_digest, contact.heard_s = report.at, digest, self._now_s
+        elif must_move:
+            # Its place and its goods are out of date.
+            report, node, at_s = report.model_copy(update={"aboard": None}), None, self._now_s
+        else:
+            return
+        if report.aboard is None and vehicle.kind.reports_state and not contact.is_in_service:
+            report = report.model_copy(update={"aboard": tuple(self._cargo.last_known_aboard(vehicle))})
+        if must_move or not is_superseded:
+            self._follow_up(vehicle, self._sighting(vehicle, report, node, at_s), must_move)
+        if report.aboard is not None:
+            self._cargo.confirm_aboard(vehicle, report.aboard, at_s)
+
+    @staticmethod
+    def _take_status(vehicle: Vehicle, report: VehicleState) -> bool:
+        """Says whether the vehicle needs a new command, wherever it is."""
+        contact, before = vehicle.contact, (vehicle.contact.is_in_service, vehicle.revision)
+        if report.status is not None and report.at >= contact.status_s:
+            contact.status_s, contact.is_in_service = report.at, report.status == "active"
+        # A vehicle that knows a higher revision would drop all our commands.
+        vehicle.revision = max(vehicle.revision, report.revision or 0)
+        return (contact.is_in_service, vehicle.revision) != before
+
+    def _sighting(self, vehicle: Vehicle, report: VehicleState, node: int | None, at_s: float) -> Sighting:
+        involved = requests_of(vehicle)
+        own = self._cargo.claimed(vehicle, involved)
+        gone = frozenset(involved) - {request.id for request in own}
+        confirmed = frozenset(request.id for request in own if request.confirmed == "aboard")
+        point = aboard = None
+        if node is not None and report.node is None and report.lat is not None and report.lon is not None:
+            point = None if is_at_node(vehicle, node, report.lat, report.lon) else (report.lat, report.lon)
+        if report.aboard is not None:
+            # What an earlier command did after the report was made is news to the report, not a contradiction.
+            since = [r for r in own if r.id in vehicle.base.aboard and r.stage == "aboard" and r.stage_s > at_s]
+            claimed = self._cargo.claimed(vehicle, report.aboard)
+            still = [r for r in claimed if r.id in involved or r.stage != "delivered" or r.stage_s <= at_s]
+            aboard = frozenset(request.id for request in since + still)
+        return Sighting(at_s, node, point, aboard, gone, confirmed)
+
+    def _follow_up(self, vehicle: Vehicle, seen: Sighting, must_move: bool) -> None:
+        drift_s, snapper, requests = self._planning.drift_s, self._city.snapper, self._state.ledger.requests
+        if not vehicle.contact.is_in_service and not must_move:
+            if seen.node is not None and seen.node != vehicle.progress.node:
+                vehicle.follow(replace(vehicle.progress, node=seen.node, trail=()), [])
+            return
+        moment = locate(vehicle, seen, snapper, drift_s)
+        if moment is None and seen.aboard is not None:
+            # Goods that it had and has not brought to their place are still its to deliver.
+            owed = {id_ for id_ in seen.confirmed_aboard if requests[id_].stage == "aboard"}
+            seen = replace(seen, aboard=seen.aboard | owed)
+            moment = locate(vehicle, seen, snapper, drift_s)
+        is_on_time = (
+            moment is not None and -min(drift_s, self._planning.commit_s) <= seen.at_s - moment.time_s <= drift_s
+        )
+        predates_command = seen.at_s < vehicle.issued_s - drift_s and vehicle.abandoned is None
+        if not must_move and (is_on_time or predates_command):
+            return
+        on_route = moment or locate(vehicle, replace(seen, aboard=None), snapper, drift_s)
+        anywhere = replace(seen, node=None, point=None)
+        moment = on_route or locate(vehicle, anywhere, snapper, drift_s)
+        moment = moment or locate(vehicle, replace(anywhere, aboard=None), snapper, drift_s)
+        assert moment is not None  # with neither place nor goods, the report's own time fits
+        self._move(
+            vehicle, deviation_of(vehicle, seen, moment, self._now_s, drift_s, is_on_route=bool(on_route)), seen.at_s
+        )
+
+    def _move(self, vehicle: Vehicle, found: Deviation, at_s: float) -> None:
+        progress = found.progress
+        self._cargo.restage(vehicle, progress.aboard, found.dropped, at_s)
+        if not vehicle.contact.is_in_service:
+            self._cargo.strand(progress.aboard, self._city.network.node_ids[progress.node])
+            progress = replace(progress, aboard=())
+        vehicle.abandoned = found.undone or vehicle.abandoned or []
+        step = found.under_way
+        vehicle.follow(progress, [step] if step and self._can_go_on(vehicle, step, progress.aboard) else [])
+        self._state.needs_plan = True
+
+    def _can_go_on(self, vehicle: Vehicle, step: Step, aboard: tuple[str, ...]) -> bool:
+        if not isinstance(step, Halt):
+            return True
+        if step.do == "dropoff":
+            return set(step.requests) <= set(aboard)
+        waiting = [request for request in self._cargo.claimed(vehicle, step.requests) if request.stage == "waiting"]
+        return len(waiting) == len(step.requests)
+
+
+def _has_place(report: VehicleState) -> bool:
+    return report.node is not None or report.lat is not None

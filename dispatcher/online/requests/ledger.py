@@ -1,0 +1,148 @@
+"""A zone's requests, and the statuses that tell the world about them."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+from dispatcher.messages.outputs import Reason, RequestStatus, Status
+from dispatcher.messages.times import format_time
+from dispatcher.planning.model.task import Order
+
+Stage = Literal["waiting", "aboard", "delivered", "cancelled", "rejected", "stranded"]
+
+_FINISHED = ("delivered", "cancelled", "rejected", "stranded")
+_ETA_TOLERANCE_S = 0.25
+
+
+@dataclass(slots=True, eq=False)
+class Request:
+    id: str
+    digest: str = ""  # of the message; empty while only its cancellation has come
+    order: Order | None = None
+    spec: bytes | None = None  # the message as JSON, with its places snapped, for storing
+    stage: Stage = "waiting"  # what planning takes to be true
+    stage_s: float = 0.0
+    confirmed: Literal["aboard", "delivered"] | None = None  # by the vehicle's own report
+    needs_confirming: bool = False
+    vehicle: str | None = None
+    eta_s: float | None = None
+    reason: Reason | None = None
+    detail: str | None = None
+    is_cancel_wanted: bool = False
+    least_trip_s: float | None = None  # worked out when a hard deadline first keeps it out of a plan
+    told: RequestStatus | None = None
+    told_eta_s: float | None = None
+
+    @property
+    def status(self) -> Status:
+        if self.stage in ("cancelled", "rejected", "stranded"):
+            return self.stage
+        if self.confirmed is not None and (self.needs_confirming or self.stage == "waiting"):
+            return self.confirmed
+        if self.stage == "waiting" or self.needs_confirming:
+            return "unassigned" if self.vehicle is None else "assigned"
+        return self.stage
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.requests: dict[str, Request] = {}
+        self.open: dict[str, Request] = {}
+        self.changed: set[str] = set()  # since they were last stored
+        self.finished: Counter[str] = Counter()  # by status, since the zone began
+        self._finished_at_s: dict[str, float] = {}  # oldest first
+        self._untold: dict[str, Request] = {}
+        self._statuses: list[RequestStatus] = []
+
+    def add(self, request: Request) -> None:
+        self.requests[request.id] = request
+        self._file(request)
+
+    def touch(self, request: Request) -> None:
+        """Call after changing a request. Its status goes out at the end of the window, if that changed."""
+        self._untold[request.id] = request
+        self.changed.add(request.id)
+        self._file(request)
+
+    def move(
+        self, request: Request, stage: Stage, at_s: float, reason: Reason | None = None, detail: str | None = None
+    ) -> None:
+        request.stage, request.stage_s = stage, at_s
+        if stage != "aboard" or request.reason != "deadline_impossible":
+            request.reason, request.detail = reason, detail
+        if stage in ("waiting", "cancelled", "rejected"):
+            request.vehicle, request.confirmed, request.needs_confirming = None, None, False
+        if stage not in ("aboard", "delivered"):
+            request.eta_s = None
+        self.touch(request)
+
+    def _file(self, request: Request) -> None:
+        if request.status in _FINISHED:
+            self.open.pop(request.id, None)
+            self._finished_at_s.setdefault(request.id, request.stage_s)
+        else:
+            self.open[request.id] = request
+            self._finished_at_s.pop(request.id, None)
+
+    def tell(self, request: Request, now_s: float) -> None:
+        """Send its status now, if that differs from the last."""
+        self._untold.pop(request.id, None)
+        if not request.digest:
+            return
+        status = self._describe(request, now_s)
+        has_moved = "eta" in status and abs((request.eta_s or 0) - (request.told_eta_s or 0)) >= _ETA_TOLERANCE_S
+        if has_moved or request.told is None or _gist(status) != _gist(request.told):
+            self._send(request, status)
+
+    def decline_cancellation(self, request: Request, now_s: float) -> None:
+        self._untold.pop(request.id, None)
+        status = self._describe(request, now_s)
+        status["reason"] = "too_late_to_cancel"
+        status["detail"] = "The cancellation came when the goods were already on their way, or about to be loaded."
+        self._send(request, status)
+
+    def _send(self, request: Request, status: RequestStatus) -> None:
+        if request.told is not None and request.told["status"] in _FINISHED:
+            self.finished[request.told["status"]] -= 1
+        if status["status"] in _FINISHED:
+            self.finished[status["status"]] += 1
+        request.told, request.told_eta_s = status, request.eta_s
+        self.changed.add(request.id)
+        self._statuses.append(status)
+
+    @staticmethod
+    def _describe(request: Request, now_s: float) -> RequestStatus:
+        status: RequestStatus = {
+            "type": "request.status",
+            "id": request.id,
+            "at": format_time(now_s),
+            "status": request.status,
+        }
+        if request.vehicle is not None:
+            status["vehicle"] = request.vehicle
+        if request.eta_s is not None and status["status"] not in _FINISHED:
+            status["eta"] = format_time(request.eta_s)
+        if request.reason is not None and request.detail is not None:
+            status["reason"], status["detail"] = request.reason, request.detail
+        return status
+
+    def take_statuses(self, now_s: float) -> list[RequestStatus]:
+        for request in list(self._untold.values()):
+            self.tell(request, now_s)
+        statuses, self._statuses = self._statuses, []
+        return statuses
+
+    def forget(self, before_s: float) -> None:
+        """Drop the requests that were finished before a time."""
+        while self._finished_at_s:
+            id_, at_s = next(iter(self._finished_at_s.items()))
+            if at_s >= before_s:
+                return
+            del self._finished_at_s[id_], self.requests[id_]
+            self.changed.add(id_)
+
+
+def _gist(status: RequestStatus) -> tuple[str, str | None, str | None]:
+    """A declined cancellation is said once, and needs no taking back."""
+    reason = status.get("reason")
+    return status["status"], status.get("vehicle"), None if reason == "too_late_to_cancel" else reason

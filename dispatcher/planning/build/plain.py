@@ -1,0 +1,64 @@
+"""A routing problem with no bounds and no prices but distance, to be refined with `_replace`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dispatcher.arrays import Floats, Ints
+from dispatcher.planning.model.routing_problem import NONE, Legs, Orders, RoutingProblem, Stops, Vehicles
+
+
+def plain_problem(
+    distances: Floats, *, pickup_places: Sequence[int], dropoff_places: Sequence[int], vehicles: int
+) -> RoutingProblem:
+    """Place 0 is the depot. Order i is dropped at stop i, and the pickups that are not NONE follow in order."""
+    matrix = np.ascontiguousarray(distances, np.float32)[np.newaxis]
+    orders = len(dropoff_places)
+    paired = np.flatnonzero(np.asarray(pickup_places) != NONE)
+    stops = orders + len(paired)
+    pickups = _ints(orders, NONE)
+    pickups[paired] = np.arange(orders, stops)
+    return RoutingProblem(
+        Legs(matrix, matrix, matrix),
+        Stops(
+            order=np.concatenate([np.arange(orders), paired]).astype(np.int32),
+            place=np.array([*dropoff_places, *(place for place in pickup_places if place != NONE)], np.int32),
+            service_s=np.zeros(stops),
+            earliest_s=np.full(stops, -np.inf),
+            due_s=np.full(stops, np.inf),
+            latest_s=np.full(stops, np.inf),
+            late_per_s=np.zeros(stops),
+        ),
+        Orders(
+            pickup=pickups,
+            dropoff=np.arange(orders, dtype=np.int32),
+            carrier=_ints(orders, NONE),
+            demand=np.zeros((orders, 0)),
+            allowed=np.ones((orders, vehicles), bool),
+            rank=_ints(orders, 0),
+            promised_to=_ints(orders, NONE),
+        ),
+        Vehicles(
+            profile=_ints(vehicles, 0),
+            start_place=_ints(vehicles, 0),
+            depot_place=_ints(vehicles, 0),
+            end_place=_ints(vehicles, 0),
+            start_s=np.zeros(vehicles),
+            end_by_s=np.full(vehicles, np.inf),
+            capacity=np.zeros((vehicles, 0)),
+            setup_cost=np.zeros(vehicles),
+            load_s=np.zeros(vehicles),
+            recharge_s=np.zeros(vehicles),
+            range_m=np.full(vehicles, np.inf),
+            range_left_m=np.full(vehicles, np.inf),
+            driven_m=np.zeros(vehicles),
+            max_route_m=np.full(vehicles, np.inf),
+            break_at_s=np.full(vehicles, np.inf),
+            break_s=np.zeros(vehicles),
+            max_depot_visits=_ints(vehicles, np.iinfo(np.int32).max),
+        ),
+    )
+
+
+def _ints(count: int, value: int) -> Ints:
+    return np.full(count, value, np.int32)

@@ -1,0 +1,30 @@
+"""The two ways of filling in Algorithm 1's steps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dispatcher.planning.build.complete_graph import CompleteGraph
+from dispatcher.planning.build.priced_roads import Paths
+from dispatcher.planning.evaluate.timing import TimedTour
+from dispatcher.planning.model.routing_problem import Router, RoutingProblem
+from dispatcher.planning.model.speed_problem import SpeedSolver
+
+Attempt = tuple[Router, RoutingProblem]
+
+
+@dataclass(frozen=True)
+class CapacityRule:
+    """Edge capacity kept inside the loop, by banning legs."""
+
+    overloaded_edges: Callable[[CompleteGraph, list[TimedTour]], set[int]]
+    # The problem with more bans, or None if none is needed.
+    ban_legs: Callable[[CompleteGraph, RoutingProblem, list[TimedTour]], RoutingProblem | None]
+
+
+@dataclass(frozen=True)
+class Method:
+    paths: Paths
+    solve_speeds: SpeedSolver
+    # The outer loop: one attempt for each fleet size.
+    attempts: Callable[[RoutingProblem], list[Attempt]]
+    capacity_rule: CapacityRule | None = None  # without one, single legs are routed round crowded edges

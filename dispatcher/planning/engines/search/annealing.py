@@ -1,0 +1,124 @@
+"""The kernels that Python calls: load routes, complete them greedily, and improve them by ruin and recreate."""
+
+from math import log
+
+import numpy as np
+
+from dispatcher.arrays import Ints
+from dispatcher.compiled import inlined, lean_kernel
+from dispatcher.planning.engines.search.chance import below, uniform
+from dispatcher.planning.engines.search.journal import accept, compare_missing, restore, undo
+from dispatcher.planning.engines.search.links import touch
+from dispatcher.planning.engines.search.pool import add_to_pool, drop_useless_visits, mend, set_ballast, set_left_out
+from dispatcher.planning.engines.search.recreate import ALL, NEARBY_THEN_ALL, place, recreate, sort_pool
+from dispatcher.planning.engines.search.ruin import remove_route, remove_strings, shift_visit
+from dispatcher.planning.engines.search.schedule import survey
+from dispatcher.planning.engines.search.state import ACCEPTED, END, START, State
+from dispatcher.planning.engines.search.tails import exchange_tails, hand_over_tail
+from dispatcher.planning.model.routing_problem import NONE
+
+
+@lean_kernel
+def load(state: State, mends: bool) -> None:
+    """Work on the accepted routes. Without mending, they are priced as they are, goods left aboard included."""
+    for node in state.nodes:
+        if node.kind != START and node.kind != END:
+            node.vehicle = NONE
+    for vehicle in range(len(state.routes)):
+        touch(state, vehicle)
+        restore(state, vehicle)
+    for order in range(len(state.orders)):
+        is_left_out = state.nodes[state.orders[order].dropoff].vehicle == NONE
+        set_left_out(state, order, is_left_out)
+        set_ballast(state, order, is_left_out and not mends)
+    for vehicle in range(len(state.routes)):
+        if mends:
+            mend(state, vehicle)
+        else:
+            restore(state, vehicle)
+    survey(state)
+
+
+@lean_kernel
+def complete(state: State, orders: Ints, thorough: bool) -> float:
+    """Insert those of these orders that are left out, in turn, and accept. Returns the rise in cost it predicted."""
+    tally = state.tally
+    tally.blink_rate, before = 0.0, tally.cost
+    reach = ALL if thorough else NEARBY_THEN_ALL
+    for order in orders:
+        if state.orders[order].left_out_at != NONE:
+            place(state, order, np.inf, reach)
+    predicted = tally.cost - before
+    for vehicle in range(len(state.routes)):
+        drop_useless_visits(state, vehicle, True)
+    survey(state)
+    accept(state)
+    return predicted
+
+
+@lean_kernel
+def anneal(state: State, iterations: int, temperature: float, cooling: float) -> None:
+    """The temperature is multiplied by `cooling` after each iteration."""
+    tally = state.tally
+    tally.blink_rate = max(state.tuning.blink_rate, 0.5 / len(state.orders))
+    for _ in range(iterations):
+        ceiling = tally.accepted_cost - temperature * log(1.0 - uniform(tally))
+        temperature *= cooling
+        retries = tally.left_out > 0 and (uniform(tally) < state.tuning.retry_rate or tally.insists or not tally.busy)
+        _ruin(state, retries)
+        survey(state)
+        sort_pool(state)
+        if recreate(state, np.inf if retries else ceiling, uniform(tally) < state.tuning.opening_rate):
+            for position in range(tally.touched):
+                drop_useless_visits(state, state.touched[position], False)
+            survey(state)
+            if _is_acceptable(state, ceiling):
+                accept(state)
+                continue
+        undo(state)
+        survey(state)
+
+
+@inlined
+def _is_acceptable(state: State, ceiling: float) -> bool:
+    """When insisting, it is progress to serve an order that has long been left out in place of easier ones."""
+    tally, change = state.tally, compare_missing(state, ACCEPTED)
+    if tally.insists and change >= 0:
+        change = 0
+        for position in range(tally.pooled):
+            record = state.orders[state.pool[position]]
+            change += (1 + record.absences) * ((record.left_out_at != NONE) - record.was_left_out)
+            record.absences += record.was_left_out
+    return change < 0 or (change == 0 and tally.cost < ceiling)
+
+
+@inlined
+def _ruin(state: State, retries: bool) -> None:
+    tally = state.tally
+    seed = below(tally, tally.stops)
+    if retries:
+        order = state.left_out[below(tally, tally.left_out)]
+        add_to_pool(state, order)
+        for _ in range(state.tuning.most_retried if tally.insists else 0):
+            add_to_pool(state, state.left_out[below(tally, tally.left_out)])
+        seed = state.orders[order].dropoff if uniform(tally) < 0.7 else seed
+    vehicle, lot = state.nodes[seed].vehicle, uniform(tally)
+    keeps_visits = False
+    if vehicle == NONE:
+        if tally.busy and lot < 0.05:
+            remove_route(state, state.busy[below(tally, tally.busy)])
+    elif lot < state.tuning.tail_exchange_rate:
+        exchange_tails(state, seed)
+    elif lot < state.tuning.tail_exchange_rate + state.tuning.hand_over_rate:
+        hand_over_tail(state, seed)
+    elif lot > 1 - state.tuning.route_removal_rate:
+        remove_route(state, vehicle)
+    elif lot > 1 - state.tuning.route_removal_rate - state.tuning.visit_shift_rate:
+        shift_visit(state, seed)
+        keeps_visits = True
+    if not tally.touched or uniform(tally) < state.tuning.strings_too_rate:
+        remove_strings(state, seed, retries)
+    for position in range(tally.touched):
+        mend(state, state.touched[position])
+        if not keeps_visits:
+            drop_useless_visits(state, state.touched[position], False)

@@ -1,0 +1,194 @@
+"""From a routing problem and its routes to the search's state, and back."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dispatcher.arrays import Floats, Ints
+from dispatcher.planning.engines.search import state as layout
+from dispatcher.planning.engines.search.state import Record, Records, State
+from dispatcher.planning.engines.search.tuning import Tuning
+from dispatcher.planning.model.routing_problem import DEPOT_VISIT, NONE, Routes, RoutingProblem
+
+_TUNING = np.dtype(list(Tuning.__annotations__.items()))
+_ROUNDING = 1e-9  # a bound that is met exactly must not be missed through the order of a sum
+
+
+def build_state(problem: RoutingProblem, seed: int, tuning: Tuning) -> State:
+    stops, orders, vehicles = len(problem.stops.order), len(problem.orders.rank), len(problem.vehicles.profile)
+    nodes, order_records = _nodes(problem), _orders(problem)
+    room = np.zeros((len(nodes), problem.vehicles.capacity.shape[1]))
+    return State(
+        np.array([tuning], _TUNING)[0],
+        _tally(problem, seed),
+        nodes,
+        _routes(problem),
+        order_records,
+        leg_cost=_read_only(problem.legs.cost),
+        leg_s=_read_only(problem.legs.time_s),
+        leg_m=_read_only(problem.legs.length_m),
+        allowed=_read_only(problem.orders.allowed),
+        demand=np.ascontiguousarray(problem.orders.demand[problem.stops.order], float),
+        room=_with_capacity(room, problem),
+        neighbours=np.empty((stops, 0), np.int32),
+        missing=np.zeros((3, order_records["rank"].max(initial=0) + 1), np.int32),
+        left_out=np.empty(orders, np.int32),
+        pool=np.empty(orders, np.int32),
+        touched=np.empty(vehicles, np.int32),
+        busy=np.empty(vehicles, np.int32),
+        spares=np.empty(vehicles, np.int32),
+        candidates=np.empty(vehicles, np.int32),
+    )
+
+
+def write_routes(state: State, routes: Routes) -> None:
+    """Make these the accepted routes, which must be well formed."""
+    links = [0] * len(state.nodes)
+    first_start, vehicles = int(state.tally["stops"]), len(state.routes)
+    visits = iter(range(first_start + 2 * vehicles, len(links)))
+    for start, route in enumerate(routes, first_start):
+        node = start
+        for stop in route:
+            links[node] = next(visits) if stop == DEPOT_VISIT else stop
+            node = links[node]
+        links[node] = start + vehicles
+    state.nodes["accepted_next"] = links
+
+
+def read_routes(state: State, link: str) -> Routes:
+    links = state.nodes[link].tolist()
+    stops, vehicles = int(state.tally["stops"]), len(state.routes)
+    routes: Routes = [[] for _ in range(vehicles)]
+    for start, route in enumerate(routes, stops):
+        node = links[start]
+        while node != start + vehicles:
+            route.append(node if node < stops else DEPOT_VISIT)
+            node = links[node]
+    return routes
+
+
+def well_formed(problem: RoutingProblem, routes: Routes) -> Routes:
+    """Without repeats, and without orders that are incomplete, back to front or on a vehicle that may not have them."""
+    order_of, carrier = problem.stops.order.tolist(), problem.orders.carrier.tolist()
+    pickup, dropoff = problem.orders.pickup.tolist(), problem.orders.dropoff.tolist()
+    served: set[int] = set()
+    result: Routes = [[] for _ in problem.vehicles.profile]
+    for vehicle, route in enumerate(routes):
+        kept: dict[int, int] = {}
+        seen: dict[int, int] = {}
+        for position, stop in enumerate(route):
+            if stop == DEPOT_VISIT:
+                kept[position] = stop
+                continue
+            order = order_of[stop]
+            seen[stop] = position
+            may = problem.orders.allowed[order, vehicle] if carrier[order] == NONE else carrier[order] == vehicle
+            if may and stop == dropoff[order] and order not in served and (pickup[order] in seen or pickup[order] < 0):
+                served.add(order)
+                kept |= {seen[each]: each for each in (pickup[order], stop) if each != NONE}
+        stops = [stop for stop, _ in groupby(kept[position] for position in sorted(kept))]
+        visits = [position for position, stop in enumerate(stops) if stop == DEPOT_VISIT]
+        surplus = set(visits[problem.vehicles.max_depot_visits[vehicle] :])
+        result[vehicle] = [stop for position, stop in enumerate(stops) if position not in surplus]
+    return result
+
+
+def _read_only(array: NDArray[Any]) -> Any:
+    """Numba would compile everything again for an array that differs in layout or in being writable."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def _loosened(bound: Floats) -> Floats:
+    return bound + _ROUNDING * (1 + 1e-3 * np.abs(bound))
+
+
+def _with_capacity(room: Floats, problem: RoutingProblem) -> Floats:
+    stops, vehicles = len(problem.stops.order), len(problem.vehicles.profile)
+    room[stops + vehicles : stops + 2 * vehicles] = _loosened(problem.vehicles.capacity)
+    return room
+
+
+def _tally(problem: RoutingProblem, seed: int) -> Record:
+    tally = np.zeros(1, layout.TALLY)[0]
+    for name in RoutingProblem._field_defaults:
+        tally[name] = getattr(problem, name)
+    tally["stops"] = len(problem.stops.order)
+    tally["max_paid"] = len(problem.vehicles.profile)
+    tally["opening_share"] = 1
+    tally["random"] = seed % 2**64
+    return tally
+
+
+def _nodes(problem: RoutingProblem) -> Records:
+    stops, orders, vehicles = problem.stops, problem.orders, problem.vehicles
+    first_start, fleet = len(stops.order), len(vehicles.profile)
+    # One in every gap and those that each order may bring, or as many as are allowed; and then those on trial.
+    brought = len(orders.rank) * (3 if np.isfinite(vehicles.range_m).any() else 1)
+    most_visits = min(first_start + fleet + brought, fleet + vehicles.max_depot_visits.sum(dtype=np.int64)) + 8
+    nodes = np.zeros(first_start + 2 * fleet + most_visits, layout.NODE)
+    nodes["due_s"] = nodes["latest_s"] = np.inf
+    nodes["earliest_s"] = -np.inf
+    nodes["vehicle"] = nodes["promised_to"] = nodes["order"] = NONE
+    at_stops, starts, ends, visits = np.split(nodes, [first_start, first_start + fleet, first_start + 2 * fleet])
+
+    for name in ("order", "place", "service_s", "earliest_s", "late_per_s"):
+        at_stops[name] = getattr(stops, name)
+    at_stops["due_s"] = np.where(stops.late_per_s > 0, stops.due_s, np.inf)
+    at_stops["latest_s"] = _loosened(stops.latest_s)
+    from_elsewhere = np.where(orders.carrier == NONE, layout.FROM_DEPOT, layout.ABOARD)
+    at_stops["kind"][orders.dropoff] = np.where(orders.pickup == NONE, from_elsewhere, layout.PICKED_UP)
+    at_stops["promised_to"][orders.dropoff] = orders.promised_to
+
+    starts["kind"], ends["kind"], visits["kind"] = layout.START, layout.END, layout.VISIT
+    starts["vehicle"] = ends["vehicle"] = np.arange(fleet)
+    starts["place"], ends["place"] = vehicles.start_place, vehicles.end_place
+    ends["latest_s"] = _loosened(vehicles.end_by_s)
+    ends["on_time_by_s"] = np.inf
+    ends["to_last_s"] = ends["last_ready_s"] = -np.inf
+    return nodes
+
+
+def _routes(problem: RoutingProblem) -> Records:
+    vehicles = problem.vehicles
+    routes = np.zeros(len(vehicles.profile), layout.ROUTE)
+    for name in ("profile", "depot_place", "max_depot_visits", "start_s", "setup_cost", "load_s", "recharge_s"):
+        routes[name] = getattr(vehicles, name)
+    for name in ("range_m", "range_left_m", "max_route_m"):
+        routes[name] = _loosened(getattr(vehicles, name))
+    for name in ("driven_m", "break_at_s", "break_s"):
+        routes[name] = getattr(vehicles, name)
+    routes["start"] = len(problem.stops.order) + np.arange(len(routes))
+    routes["end"] = routes["start"] + len(routes)
+    routes["twin"] = _twins(problem)
+    return routes
+
+
+def _twins(problem: RoutingProblem) -> Ints:
+    vehicles, orders = problem.vehicles, problem.orders
+    fleet = len(vehicles.profile)
+    if not problem.longest_route_per_m:
+        vehicles = vehicles._replace(driven_m=np.where(np.isfinite(vehicles.max_route_m), vehicles.driven_m, 0))
+    cargo = np.where(np.isin(np.arange(fleet), orders.carrier), np.arange(fleet), NONE)
+    features = np.column_stack([*vehicles, cargo])
+    first: dict[bytes, int] = {}
+    columns = np.ascontiguousarray(np.packbits(orders.allowed, axis=0).T)
+    keys = (row.tobytes() + column.tobytes() for row, column in zip(features, columns, strict=True))
+    return np.array([first.setdefault(key, vehicle) for vehicle, key in enumerate(keys)], np.int32)
+
+
+def _orders(problem: RoutingProblem) -> Records:
+    orders = problem.orders
+    records = np.zeros(len(orders.rank), layout.ORDER)
+    records["pickup"], records["dropoff"], records["carrier"] = orders.pickup, orders.dropoff, orders.carrier
+    ranks = np.where(orders.carrier == NONE, 0, 2**32) + orders.rank.astype(np.int64)
+    records["rank"] = np.unique(ranks, return_inverse=True)[1]
+    records["left_out_at"] = NONE
+    records["size"] = (orders.demand / orders.demand.max(axis=0, initial=_ROUNDING)).sum(axis=1)
+    depots = np.unique(problem.vehicles.depot_place)
+    from_depots = problem.legs.cost[0][np.ix_(depots, problem.stops.place[orders.dropoff])]
+    records["remoteness"] = from_depots.min(axis=0, initial=np.finfo(np.float32).max)
+    return records

@@ -1,0 +1,141 @@
+"""The cheapest place for an order in one route if new depot visits come with it, to load or to recharge."""
+
+import numpy as np
+
+from dispatcher.compiled import inlined, routine
+from dispatcher.planning.engines.search.chance import uniform
+from dispatcher.planning.engines.search.clock import deadline_s, lateness_cost, least_delay_cost, opening_s
+from dispatcher.planning.engines.search.insertion import (
+    VISIT_BETWEEN,
+    VISIT_FIRST,
+    VISIT_LAST,
+    Insertion,
+    fixed_cost,
+    is_too_late,
+    rehearse,
+)
+from dispatcher.planning.engines.search.links import leg
+from dispatcher.planning.engines.search.state import FROM_DEPOT, VISIT, Record, State
+from dispatcher.planning.model.routing_problem import NONE
+
+
+@inlined
+def place_with_visits(state: State, order: int, vehicle: int, best: Insertion, thrift: float) -> Insertion:
+    """A further visit is only considered if the best place so far costs `thrift` times a trip of the order's own."""
+    route, stop = state.routes[vehicle], state.nodes[state.orders[order].dropoff]
+    if route.visits >= route.max_depot_visits or fixed_cost(state, order, vehicle) >= best.cost:
+        return best
+    if route.visits and 2 * thrift * leg(state.leg_cost, route, route.depot_place, stop.place) > best.cost:
+        return best
+    if stop.kind == FROM_DEPOT:
+        # Rehearsing is slow, so places are taken by their estimates, until none is below the best real cost.
+        tried = Insertion(-np.inf, NONE, NONE, 0)
+        while True:
+            tried = _next_loading(state, order, vehicle, tried, best.cost)
+            if tried.first_gap == NONE:
+                break
+            best = _try(state, order, tried, best)
+    if route.range_m < np.inf:
+        best = _place_with_recharging(state, order, vehicle, best)
+    return best
+
+
+@inlined
+def _next_loading(state: State, order: int, vehicle: int, tried: Insertion, bound: float) -> Insertion:
+    """Load right before the dropoff, or where the trip so far has come closest to the depot."""
+    route, stop = state.routes[vehicle], state.nodes[state.orders[order].dropoff]
+    depot, fixed = route.depot_place, fixed_cost(state, order, vehicle)
+    out_cost, out_s = leg(state.leg_cost, route, depot, stop.place), leg(state.leg_s, route, depot, stop.place)
+    found = Insertion(bound, NONE, NONE, 0)
+    nearest, nearest_cost = NONE, np.inf
+    index = route.start
+    while index != route.end and not is_too_late(route, stop, state.nodes[index].leave_s, found.cost):
+        gap = state.nodes[index]
+        after = state.nodes[gap.next]
+        if gap.kind == VISIT:
+            nearest, nearest_cost = NONE, np.inf
+        else:
+            onward = fixed + leg(state.leg_cost, route, stop.place, after.place) - gap.leg_cost
+            if nearest != NONE and onward + nearest_cost <= found.cost:
+                cost = onward + nearest_cost + leg(state.leg_cost, route, gap.place, stop.place)
+                arrive_s = gap.leave_s + leg(state.leg_s, route, gap.place, stop.place)
+                cost += _least_lateness(state, route, stop, after, arrive_s)
+                found = _next_of(tried, Insertion(cost, nearest, index, VISIT_FIRST), found)
+            back_cost = leg(state.leg_cost, route, gap.place, depot)
+            loaded_s = gap.leave_s + leg(state.leg_s, route, gap.place, depot) + route.load_s
+            if onward + back_cost + out_cost <= found.cost:
+                cost = onward + back_cost + out_cost + _least_lateness(state, route, stop, after, loaded_s + out_s)
+                found = _next_of(tried, Insertion(cost, index, index, VISIT_FIRST), found)
+            cost = back_cost + leg(state.leg_cost, route, depot, after.place) - gap.leg_cost
+            if cost < nearest_cost and after.kind < VISIT:
+                cost += least_delay_cost(after, loaded_s + leg(state.leg_s, route, depot, after.place))
+                nearest, nearest_cost = (index, cost) if cost < nearest_cost else (nearest, nearest_cost)
+        index = gap.next
+    return found
+
+
+@routine
+def _next_of(tried: Insertion, one: Insertion, other: Insertion) -> Insertion:
+    """The cheaper of the two, unless it has been tried. Equal ones are tried in the order of their gaps' numbers."""
+    turn = (one.cost, one.first_gap, one.second_gap)
+    is_new = turn > (tried.cost, tried.first_gap, tried.second_gap)
+    return one if is_new and turn < (other.cost, other.first_gap, other.second_gap) else other
+
+
+@inlined
+def _least_lateness(state: State, route: Record, stop: Record, after: Record, arrive_s: float) -> float:
+    """What the stop and those after it add, if the vehicle comes no sooner."""
+    start_s = max(arrive_s, opening_s(route, stop))
+    next_s = start_s + stop.service_s + leg(state.leg_s, route, stop.place, after.place)
+    if start_s > deadline_s(route, stop.latest_s):
+        return np.inf
+    return lateness_cost(route, stop, start_s) + least_delay_cost(after, next_s)
+
+
+@routine
+def _place_with_recharging(state: State, order: int, vehicle: int, best: Insertion) -> Insertion:
+    """The order's stops go side by side, with visits before, between and after them in every way."""
+    route, record = state.routes[vehicle], state.orders[order]
+    stop = state.nodes[record.dropoff]
+    index = route.start
+    while index != route.end:
+        gap = state.nodes[index]
+        least = fixed_cost(state, order, vehicle) + _least_lateness(
+            state, route, stop, state.nodes[gap.next], gap.leave_s
+        )
+        for visits in range(1, 8 if least < best.cost else 0):
+            if record.pickup == NONE and visits & VISIT_BETWEEN:
+                continue
+            cost = least + _detour_cost(state, record, gap, visits)
+            if cost < best.cost:
+                best = _try(state, order, Insertion(cost, index, index, visits), best)
+        index = gap.next
+    return best
+
+
+@inlined
+def _detour_cost(state: State, record: Record, gap: Record, visits: int) -> float:
+    """Infinite if the range does not cover the way to the first visit, or from the last."""
+    route, after = state.routes[gap.vehicle], state.nodes[gap.next]
+    cost, depot, place, range_left_m = 0.0 - gap.leg_cost, route.depot_place, gap.place, gap.range_left_m
+    for is_there, target in (
+        (visits & VISIT_FIRST != 0, depot),
+        (record.pickup != NONE, state.nodes[record.pickup].place),
+        (visits & VISIT_BETWEEN != 0, depot),
+        (True, state.nodes[record.dropoff].place),
+        (visits & VISIT_LAST != 0, depot),
+        (True, after.place),
+    ):
+        if is_there:
+            range_left_m -= leg(state.leg_m, route, place, target)
+            cost += leg(state.leg_cost, route, place, target) if range_left_m >= 0 else np.inf
+            place, range_left_m = target, route.range_m if target == depot else range_left_m
+    return cost if after.range_needed_m <= range_left_m else np.inf
+
+
+@inlined
+def _try(state: State, order: int, found: Insertion, best: Insertion) -> Insertion:
+    if uniform(state.tally) < state.tally.blink_rate:
+        return best
+    cost = rehearse(state, order, found)
+    return Insertion(cost, found.first_gap, found.second_gap, found.visits) if cost < best.cost else best

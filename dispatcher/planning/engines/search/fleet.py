@@ -1,0 +1,41 @@
+"""Doing with fewer vehicles where hard limits, not prices, stand in the way."""
+
+import numpy as np
+
+from dispatcher.planning.engines.search.run import SearchRun, Solution
+from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.model.routing_problem import NONE, Routes
+
+
+def shrink_fleet(run: SearchRun, best: Solution, budget: Budget) -> tuple[Solution, bool]:
+    """Insist on serving the orders left out. Once they are served, and if that paid, close a route and insist again.
+
+    Leaves the best solution loaded, and also says whether there was anything to insist on.
+    """
+    tally, has_insisted = run.tally, False
+    hopeless = tally["left_out"] if tally["spares"] else 0  # not even an idle vehicle takes them
+    tally["insists"] = True
+    for steps, _, _ in run.slices(budget):
+        if tally["left_out"] > hopeless:
+            has_insisted = True
+            run.anneal(steps, run.tuning.hot)
+        elif run.best_score() > best.score or not _close_route(run, (best := run.best()).routes):
+            break
+    best = min(best, run.best())
+    tally["insists"], tally["max_paid"] = False, len(best.routes)
+    run.load(best.routes, completes=False)
+    return best, has_insisted
+
+
+def _close_route(run: SearchRun, routes: Routes) -> bool:
+    """The shortest of those whose set-up costs more than their driving, if there is one."""
+    setup_cost, carrier = run.problem.vehicles.setup_cost, run.problem.orders.carrier
+    sizes = np.array([len(route) for route in routes])
+    is_dear = (sizes > 0) & (setup_cost > run.mean_leg_cost() * sizes)
+    is_dear[carrier[carrier != NONE]] = False
+    if not is_dear.any() or np.count_nonzero(sizes) == 1:
+        return False
+    closed = np.flatnonzero(is_dear)[sizes[is_dear].argmin()]
+    run.tally["max_paid"] = np.count_nonzero(sizes * setup_cost) - 1
+    run.load([[] if vehicle == closed else route for vehicle, route in enumerate(routes)])
+    return True

@@ -1,0 +1,247 @@
+"""The cheapest place for an order in one route, priced from the notes at its nodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatcher.compiled import inlined, routine
+from dispatcher.planning.engines.search.chance import uniform
+from dispatcher.planning.engines.search.clock import deadline_s, lateness_cost, least_delay_cost, opening_s, real_s
+from dispatcher.planning.engines.search.links import leg, link, unlink, unused_visit
+from dispatcher.planning.engines.search.schedule import is_moved, min_max_rise, schedule
+from dispatcher.planning.engines.search.state import ABOARD, FROM_DEPOT, PICKUP, VISIT, Record, Records, State
+from dispatcher.planning.model.routing_problem import NONE
+
+# Where an insertion adds depot visits.
+VISIT_FIRST, VISIT_BETWEEN, VISIT_LAST = 1, 2, 4
+
+
+class Insertion(NamedTuple):
+    """A visit and the pickup go after one node; the dropoff, with visits either side, after that or a later one."""
+
+    cost: float  # the rise in the whole objective
+    first_gap: int  # NONE if no place has been found
+    second_gap: int
+    visits: int
+
+
+class _Approach(NamedTuple):
+    """How the vehicle comes to the dropoff, and what that has added so far."""
+
+    place: int
+    leave_s: float
+    cost: float
+    length_m: float
+
+
+@routine
+def apply(state: State, order: int, insertion: Insertion) -> bool:
+    """Says whether the route is feasible."""
+    record, node = state.orders[order], insertion.first_gap
+    vehicle = state.nodes[node].vehicle
+    for step in range(5):
+        if step == 2 and insertion.second_gap != insertion.first_gap:
+            node = insertion.second_gap
+        if step % 2:
+            new = record.pickup if step == 1 else record.dropoff
+        else:
+            new = unused_visit(state, vehicle) if insertion.visits & (1 << step // 2) else NONE
+        if new != NONE:
+            link(state, node, new)
+            node = new
+    return schedule(state, vehicle)
+
+
+@routine
+def rehearse(state: State, order: int, insertion: Insertion) -> float:
+    """The cost found by making the insertion and taking it back: slow, but right whatever it does to the visits."""
+    first, second = state.nodes[insertion.first_gap], state.nodes[insertion.second_gap]
+    route = state.routes[first.vehicle]
+    gaps = ((first, first.next), (second, second.next))
+    before = route.cost + (0.0 if route.stops else route.setup_cost * (1 - state.tally.opening_share))
+    cost = np.inf
+    if apply(state, order, insertion):
+        cost = route.cost - before + min_max_rise(state.tally, route.length_m, route.last_dropoff_s)
+    for gap, following in gaps:
+        while gap.next != following:
+            unlink(state, gap.next)
+    schedule(state, first.vehicle)
+    return cost
+
+
+@inlined
+def fixed_cost(state: State, order: int, vehicle: int) -> float:
+    route = state.routes[vehicle]
+    moved = is_moved(state.nodes[state.orders[order].dropoff], vehicle)
+    growth_cost = route.growth_cost * (1 if state.orders[order].pickup == NONE else 2)
+    return state.tally.move_cost * moved + (
+        growth_cost if route.stops else route.setup_cost * state.tally.opening_share
+    )
+
+
+@inlined
+def has_room(state: State, node: int, stop: int) -> bool:
+    fits = True
+    for dimension in range(state.demand.shape[1]):
+        fits &= state.demand[stop, dimension] <= state.room[node, dimension]
+    return fits
+
+
+@inlined
+def place_single(state: State, order: int, vehicle: int, best: Insertion) -> Insertion:
+    """For goods that are aboard, or are loaded at one of the route's depot visits."""
+    route, dropoff = state.routes[vehicle], state.orders[order].dropoff
+    stop, fixed = state.nodes[dropoff], fixed_cost(state, order, vehicle)
+    done_s = opening_s(route, stop) + stop.service_s
+    fits, starts_loading = stop.kind == ABOARD, False
+    index = route.start
+    while index != route.end:
+        gap = state.nodes[index]
+        if gap.kind == VISIT and stop.kind == FROM_DEPOT:
+            fits, starts_loading = has_room(state, index, dropoff), not gap.loads and route.load_s > 0
+            if not fits and route.visits == 1:
+                break
+        elif gap.kind == PICKUP or gap.loads:
+            fits &= has_room(state, index, dropoff)
+        if fits and least_delay_cost(state.nodes[gap.next], done_s) <= max(best.cost, 0.0):
+            if is_too_late(route, stop, gap.leave_s, best.cost):
+                break
+            cost = _price(state, route, stop, gap, _Approach(gap.place, gap.leave_s, fixed, 0.0), best.cost)
+            if cost < best.cost:
+                best = _better(state, order, Insertion(cost, index, index, 0), best, starts_loading)
+        index = gap.next
+    return best
+
+
+@inlined
+def place_pair(state: State, order: int, vehicle: int, best: Insertion) -> Insertion:
+    """A route that ends late is cheapest near its end, so that comes first and rules out most of the rest."""
+    route = state.routes[vehicle]
+    last = state.nodes[route.end].previous
+    for attempt in range(0 if state.nodes[last].linear_for_s else 1, 2):
+        best = _place_pair_from(state, order, route.start if attempt else last, best)
+    return best
+
+
+@inlined
+def _place_pair_from(state: State, order: int, index: int, best: Insertion) -> Insertion:
+    vehicle, record = state.nodes[index].vehicle, state.orders[order]
+    route, stop, dropoff = state.routes[vehicle], state.nodes[record.pickup], state.nodes[record.dropoff]
+    fixed, has_detours = fixed_cost(state, order, vehicle), False
+    while index != route.end and not is_too_late(route, stop, state.nodes[index].leave_s, best.cost):
+        gap = state.nodes[index]
+        after = state.nodes[gap.next]
+        cost = fixed + leg(state.leg_cost, route, gap.place, stop.place)
+        onward = leg(state.leg_cost, route, stop.place, after.place)
+        least = cost + (onward if onward < np.inf else 0.0) - gap.leg_cost
+        if least < best.cost and has_room(state, index, record.pickup):
+            start_s = max(gap.leave_s + leg(state.leg_s, route, gap.place, stop.place), opening_s(route, stop))
+            late, leave_s = lateness_cost(route, stop, start_s), start_s + stop.service_s
+            if real_s(route, start_s) <= stop.latest_s and least + late + least_delay_cost(after, leave_s) < best.cost:
+                if not has_detours:
+                    has_detours = _note_detours(state, route, dropoff, index)
+                approach = _Approach(stop.place, leave_s, cost + late, leg(state.leg_m, route, gap.place, stop.place))
+                best = _place_dropoff(state, order, index, approach, best)
+        index = gap.next
+    return best
+
+
+@inlined
+def _note_detours(state: State, route: Record, stop: Record, first_gap: int) -> bool:
+    after = state.nodes[route.end]
+    least = after.least_detour = np.inf
+    while after.previous != first_gap:
+        gap = state.nodes[after.previous]
+        if gap.leave_s <= stop.latest_s:
+            cost = leg(state.leg_cost, route, gap.place, stop.place) + leg(
+                state.leg_cost, route, stop.place, after.place
+            )
+            late = lateness_cost(route, stop, gap.leave_s) + least_delay_cost(after, gap.leave_s + stop.service_s)
+            least = min(least, cost - gap.leg_cost + late)
+        gap.least_detour, after = least, gap
+    return True
+
+
+@inlined
+def _place_dropoff(state: State, order: int, pickup_gap: int, approach: _Approach, best: Insertion) -> Insertion:
+    """Carry the goods on from the pickup, and try to drop them in each gap."""
+    dropoff, index = state.orders[order].dropoff, pickup_gap
+    stop, route = state.nodes[dropoff], state.routes[state.nodes[index].vehicle]
+    while True:
+        gap = state.nodes[index]
+        cost = _price(state, route, stop, gap, approach, best.cost)
+        if cost < best.cost:
+            best = _better(state, order, Insertion(cost, pickup_gap, index, 0), best, False)
+        node = state.nodes[gap.next]
+        cost, arrive_s, length_m = approach.cost, approach.leave_s + gap.leg_s, approach.length_m
+        if index == pickup_gap:
+            cost += leg(state.leg_cost, route, approach.place, node.place) - gap.leg_cost
+            arrive_s = approach.leave_s + leg(state.leg_s, route, approach.place, node.place)
+            length_m += leg(state.leg_m, route, approach.place, node.place) - gap.leg_m
+        index, start_s = gap.next, max(arrive_s, opening_s(route, node))
+        if not cost + node.least_detour + least_delay_cost(node, arrive_s) < best.cost:
+            return best
+        if (node.kind == PICKUP or node.loads) and not has_room(state, index, dropoff):
+            return best
+        cost += lateness_cost(route, node, start_s) - lateness_cost(route, node, node.leave_s - node.service_s)
+        approach = _Approach(node.place, start_s + node.service_s, cost, length_m)
+
+
+@routine
+def is_too_late(route: Record, stop: Record, time_s: float, bound: float) -> bool:
+    """Whether it is too late for the stop, here and in every later gap."""
+    return time_s > stop.latest_s or (time_s > stop.due_s and lateness_cost(route, stop, time_s) > max(bound, 0.0))
+
+
+@inlined
+def _price(state: State, route: Record, stop: Record, gap: Record, approach: _Approach, bound: float) -> float:
+    """The cost with the dropoff in this gap. Anything from `bound` up means only that it is no better."""
+    after = state.nodes[gap.next]
+    cost = approach.cost + leg(state.leg_cost, route, stop.place, after.place) - gap.leg_cost
+    if not cost < bound:
+        return np.inf
+    cost += leg(state.leg_cost, route, approach.place, stop.place)
+    if not cost < bound:
+        return np.inf
+    start_s = max(approach.leave_s + leg(state.leg_s, route, approach.place, stop.place), opening_s(route, stop))
+    arrive_s = start_s + stop.service_s + leg(state.leg_s, route, stop.place, after.place)
+    cost += lateness_cost(route, stop, start_s)
+    if start_s > deadline_s(route, stop.latest_s) or not cost + least_delay_cost(after, arrive_s) < bound:
+        return np.inf
+    detour_m = leg(state.leg_m, route, approach.place, stop.place) + leg(state.leg_m, route, stop.place, after.place)
+    length_m = route.length_m + approach.length_m + detour_m - gap.leg_m
+    if length_m > route.max_route_m or (route.range_m < np.inf and detour_m + after.range_needed_m > gap.range_left_m):
+        return np.inf
+    last_s = max(start_s, arrive_s + after.to_last_s, after.last_ready_s)
+    cost += min_max_rise(state.tally, length_m, real_s(route, last_s))
+    return cost + _added_lateness(state.nodes, route, after, arrive_s, bound - cost)
+
+
+@routine
+def _added_lateness(nodes: Records, route: Record, node: Record, arrive_s: float, bound: float) -> float:
+    cost = 0.0
+    while max(arrive_s, node.arrive_s) > node.on_time_by_s and cost < bound:
+        if 0 < arrive_s - node.arrive_s < node.linear_for_s:
+            return cost + node.delay_per_s * (arrive_s - node.arrive_s)
+        opens_s = opening_s(route, node)
+        start_s, was_s = max(arrive_s, opens_s), max(node.arrive_s, opens_s)
+        if start_s == was_s:
+            break
+        cost += lateness_cost(route, node, start_s) - lateness_cost(route, node, was_s)
+        arrive_s = start_s + node.service_s + node.leg_s
+        node = nodes[node.next]
+    return cost
+
+
+@inlined
+def _better(state: State, order: int, found: Insertion, best: Insertion, starts_loading: bool) -> Insertion:
+    """The notes are only a guide where a visit may come to load or recharge, or two detours share one range."""
+    if uniform(state.tally) < state.tally.blink_rate:
+        return best
+    gap = state.nodes[found.first_gap]
+    is_range_in_doubt = state.routes[gap.vehicle].range_m < np.inf and (
+        gap.leg_m == 0 or state.orders[order].pickup != NONE
+    )
+    if starts_loading or is_range_in_doubt:
+        found = Insertion(rehearse(state, order, found), found.first_gap, found.second_gap, found.visits)
+    return found if found.cost < best.cost else best

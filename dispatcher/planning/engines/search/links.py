@@ -1,0 +1,61 @@
+"""Linking nodes into routes and out of them. A route is out of date until it is scheduled again."""
+
+import numpy as np
+
+from dispatcher.arrays import Floats32
+from dispatcher.compiled import inlined
+from dispatcher.planning.engines.search.state import END, START, VISIT, Record, State
+from dispatcher.planning.model.routing_problem import NONE
+
+
+@inlined
+def leg(matrix: Floats32, route: Record, origin: int, target: int) -> float:
+    """The way to an open end is free."""
+    return 0.0 if target < 0 else np.float64(matrix[route.profile, np.uint32(origin), target])
+
+
+@inlined
+def connect(state: State, before: int, after: int) -> None:
+    """Make `after` follow `before`, in the route of `before`."""
+    first, second = state.nodes[before], state.nodes[after]
+    route = state.routes[first.vehicle]
+    first.next, second.previous, second.vehicle = after, before, first.vehicle
+    if second.kind == VISIT:
+        second.place = route.depot_place
+    first.leg_cost = leg(state.leg_cost, route, first.place, second.place)
+    first.leg_s = leg(state.leg_s, route, first.place, second.place)
+    first.leg_m = leg(state.leg_m, route, first.place, second.place)
+    if first.kind == START and second.kind == END and first.leg_cost == np.inf:
+        first.leg_cost = first.leg_s = first.leg_m = 0  # cut off from its end, so it stays where it is
+
+
+@inlined
+def link(state: State, before: int, node: int) -> None:
+    after = state.nodes[before].next
+    connect(state, before, node)
+    connect(state, node, after)
+
+
+@inlined
+def unlink(state: State, node: int) -> None:
+    """The node still knows its neighbours, so a walk can go on from it."""
+    connect(state, state.nodes[node].previous, state.nodes[node].next)
+    state.nodes[node].vehicle = NONE
+
+
+@inlined
+def unused_visit(state: State, vehicle: int) -> int:
+    first = state.tally.stops + 2 * len(state.routes)
+    node = first + vehicle
+    while state.nodes[node].vehicle != NONE:
+        node = node + 1 if node + 1 < len(state.nodes) else first
+    return node
+
+
+@inlined
+def touch(state: State, vehicle: int) -> None:
+    """Note that this iteration changes the route."""
+    if not state.routes[vehicle].touched:
+        state.routes[vehicle].touched = True
+        state.touched[state.tally.touched] = vehicle
+        state.tally.touched += 1

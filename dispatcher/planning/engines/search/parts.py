@@ -1,0 +1,110 @@
+"""Cutting a large problem into parts, each a few routes that lie together and a problem of its own.
+
+Parts can be searched at the same time, and their legs fit into the processor's cache.
+"""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dispatcher.arrays import Ints
+from dispatcher.planning.model.routing_problem import (
+    DEPOT_VISIT,
+    NONE,
+    Legs,
+    Orders,
+    Routes,
+    RoutingProblem,
+    Stops,
+    Vehicles,
+)
+
+Indices = NDArray[np.integer]
+
+
+class Part:
+    """It pays for its own longest route and latest arrival, at its share of the prices."""
+
+    def __init__(self, whole: RoutingProblem, vehicles: Indices, orders: Indices) -> None:
+        share = len(orders) / len(whole.orders.rank)
+        self.vehicles = vehicles
+        self._stops = np.flatnonzero(np.isin(whole.stops.order, orders, kind="table"))
+        self._stop_numbers = _numbering(self._stops, len(whole.stops.order))
+        stops = Stops._make(column[self._stops] for column in whole.stops)
+        own = Orders._make(column[orders] for column in whole.orders)
+        fleet = Vehicles._make(column[vehicles] for column in whole.vehicles)
+        places = np.unique(np.concatenate([stops.place, fleet.start_place, fleet.depot_place, fleet.end_place]))
+        places = places[places != NONE]
+        place, vehicle = _numbering(places, whole.legs.cost.shape[1]), _numbering(vehicles, len(whole.vehicles.profile))
+        cells = places[:, np.newaxis].astype(np.intp) * whole.legs.cost.shape[1] + places
+        self.problem = whole._replace(
+            legs=Legs._make(matrix.reshape(len(matrix), -1).take(cells, axis=1) for matrix in whole.legs),
+            stops=stops._replace(
+                order=_numbering(orders, len(whole.orders.rank))[stops.order], place=place[stops.place]
+            ),
+            orders=own._replace(
+                pickup=self._stop_numbers[own.pickup],
+                dropoff=self._stop_numbers[own.dropoff],
+                carrier=vehicle[own.carrier],
+                allowed=own.allowed.take(vehicles, axis=1),
+                promised_to=vehicle[own.promised_to],
+            ),
+            vehicles=fleet._replace(
+                start_place=place[fleet.start_place],
+                depot_place=place[fleet.depot_place],
+                end_place=place[fleet.end_place],
+            ),
+            longest_route_per_m=whole.longest_route_per_m * share,
+            latest_arrival_per_s=whole.latest_arrival_per_s * share,
+        )
+
+    def own_routes(self, whole: Routes) -> Routes:
+        numbers = self._stop_numbers.tolist()
+        return [[numbers[stop] for stop in whole[vehicle]] for vehicle in self.vehicles]
+
+    def write_back(self, own: Routes, whole: Routes) -> None:
+        numbers = [*self._stops.tolist(), DEPOT_VISIT]
+        for vehicle, route in zip(self.vehicles, own, strict=True):
+            whole[vehicle] = [numbers[stop] for stop in route]
+
+
+def _numbering(chosen: Indices, count: int) -> Ints:
+    """New numbers by old. NONE, the last index, stays NONE, and those not chosen get a number beyond all others."""
+    numbers = np.full(count + 1, len(chosen), np.int32)
+    numbers[chosen], numbers[NONE] = np.arange(len(chosen)), NONE
+    return numbers
+
+
+def divide(
+    problem: RoutingProblem, routes: Routes, parts: int, random: np.random.Generator
+) -> list[tuple[Indices, Indices]]:
+    """The vehicles and the orders of each part. Idle vehicles and orders left out are dealt round."""
+    stops = np.fromiter(chain.from_iterable(routes), int)
+    vehicle_of = np.repeat(np.arange(len(routes)), [len(route) for route in routes])[stops != DEPOT_VISIT]
+    stops = stops[stops != DEPOT_VISIT]
+    part_of_vehicle = (np.arange(len(routes)) + random.integers(parts)) % parts
+    for part, vehicles in enumerate(_bisect(problem, problem.stops.place[stops], vehicle_of, parts, random)):
+        part_of_vehicle[vehicles] = part
+    owner = problem.orders.carrier.copy()
+    owner[problem.stops.order[stops]] = vehicle_of
+    part_of_order = np.where(owner == NONE, random.integers(parts, size=len(owner)), part_of_vehicle[owner])
+    shares = [(np.flatnonzero(part_of_vehicle == part), np.flatnonzero(part_of_order == part)) for part in range(parts)]
+    return [(vehicles, orders) for vehicles, orders in shares if len(vehicles) and len(orders)]
+
+
+def _bisect(
+    problem: RoutingProblem, places: Indices, vehicle_of: Indices, parts: int, random: np.random.Generator
+) -> Iterator[Indices]:
+    """Sort the routes along the line between two stops drawn by lot, and cut there."""
+    vehicles, route_of, sizes = np.unique(vehicle_of, return_inverse=True, return_counts=True)
+    if parts == 1 or len(vehicles) < 2:
+        yield vehicles
+        return
+    near, far = np.nan_to_num(problem.legs.time_s[0][random.choice(places, 2)][:, places], posinf=0)
+    along = np.argsort(np.bincount(route_of, near - far) / sizes, kind="stable")
+    before = np.cumsum(sizes[along]) - sizes[along] / 2 < len(places) * (parts // 2) / parts
+    is_first = np.isin(route_of, along[before])
+    for chosen, count in ((is_first, parts // 2), (~is_first, parts - parts // 2)):
+        yield from _bisect(problem, places[chosen], vehicle_of[chosen], count, random)

@@ -1,0 +1,112 @@
+"""Taking orders out of their routes, and keeping count of those left out.
+
+Goods aboard whose dropoff is out for the moment weigh nothing. Only when it is given up do they become ballast.
+"""
+
+from dispatcher.compiled import inlined, routine
+from dispatcher.planning.engines.search.links import link, touch, unlink
+from dispatcher.planning.engines.search.schedule import min_max_rise, schedule
+from dispatcher.planning.engines.search.state import ABOARD, FROM_DEPOT, START, VISIT, WORKING, Record, Records, State
+from dispatcher.planning.model.routing_problem import NONE
+
+
+@inlined
+def add_to_pool(state: State, order: int) -> None:
+    record = state.orders[order]
+    if not record.pooled:
+        record.pooled, record.was_left_out = True, record.left_out_at != NONE
+        state.pool[state.tally.pooled] = order
+        state.tally.pooled += 1
+
+
+@inlined
+def set_left_out(state: State, order: int, left_out: bool) -> None:
+    record, tally = state.orders[order], state.tally
+    if left_out and record.left_out_at == NONE:
+        record.left_out_at = tally.left_out
+        state.left_out[tally.left_out] = order
+        tally.left_out += 1
+        state.missing[WORKING, record.rank] += 1
+    elif not left_out and record.left_out_at != NONE:
+        tally.left_out -= 1
+        last = state.left_out[record.left_out_at] = state.left_out[tally.left_out]
+        state.orders[last].left_out_at = record.left_out_at
+        record.left_out_at = NONE
+        state.missing[WORKING, record.rank] -= 1
+
+
+@inlined
+def set_ballast(state: State, order: int, is_ballast: bool) -> bool:
+    """Says whether anything changed, which it can only for goods aboard."""
+    record = state.orders[order]
+    if record.carrier == NONE or record.is_ballast == is_ballast:
+        return False
+    record.is_ballast = is_ballast
+    touch(state, record.carrier)
+    for dimension in range(state.demand.shape[1]):
+        amount = state.demand[record.dropoff, dimension]
+        state.room[state.routes[record.carrier].end, dimension] -= amount if is_ballast else -amount
+    return True
+
+
+@routine
+def take_out(state: State, node: int) -> None:
+    """Remove a depot visit, or the whole order that a stop belongs to."""
+    touch(state, state.nodes[node].vehicle)
+    order = state.nodes[node].order
+    unlink(state, node)
+    if order != NONE:
+        record = state.orders[order]
+        if record.pickup != NONE:
+            unlink(state, record.pickup + record.dropoff - node)
+        add_to_pool(state, order)
+        set_left_out(state, order, True)
+
+
+@routine
+def mend(state: State, vehicle: int) -> None:
+    """Bring the route up to date, and take out what keeps it from being feasible."""
+    route = state.routes[vehicle]
+    while not schedule(state, vehicle) or (route.visits and not route.stops):
+        node = _culprit(state.nodes, route)
+        take_out(state, node)
+        if state.nodes[node].kind == ABOARD:
+            set_ballast(state, state.nodes[node].order, True)
+
+
+@routine
+def _culprit(nodes: Records, route: Record) -> int:
+    """The stop at the fault or the nearest before it, sparing goods aboard while there is anything else."""
+    if not route.stops:
+        return nodes[route.start].next
+    index = route.fault
+    if nodes[index].loads:
+        while nodes[index].kind != FROM_DEPOT:
+            index = nodes[index].next
+    while nodes[index].kind >= ABOARD and nodes[index].kind != START:
+        index = nodes[index].previous
+    if index != route.start:
+        return index
+    return route.fault if nodes[route.fault].kind <= VISIT else nodes[route.end].previous
+
+
+@routine
+def drop_useless_visits(state: State, vehicle: int, loading_too: bool) -> None:
+    """Remove each depot visit that the route can do without at no cost."""
+    route, tally = state.routes[vehicle], state.tally
+    index = state.nodes[route.start].next
+    while index != route.end:
+        node = state.nodes[index]
+        following = node.next
+        if node.kind == VISIT and (not node.loads or (loading_too and route.visits > 1)):
+            before = route.cost + min_max_rise(tally, route.length_m, route.last_dropoff_s)
+            unlink(state, index)
+            is_feasible = schedule(state, vehicle)
+            after = route.cost + min_max_rise(tally, route.length_m, route.last_dropoff_s)
+            if is_feasible and after <= before * (1 + 1e-7):
+                touch(state, vehicle)
+                following = state.nodes[route.start].next
+            else:
+                link(state, node.previous, index)
+                schedule(state, vehicle)
+        index = following

@@ -1,0 +1,153 @@
+"""Putting the pool's orders back one by one, each where it costs least."""
+
+import numpy as np
+
+from dispatcher.compiled import inlined, routine
+from dispatcher.planning.engines.search.chance import below, uniform
+from dispatcher.planning.engines.search.depot_visits import place_with_visits
+from dispatcher.planning.engines.search.insertion import Insertion, apply, place_pair, place_single
+from dispatcher.planning.engines.search.links import touch
+from dispatcher.planning.engines.search.pool import mend, set_ballast, set_left_out
+from dispatcher.planning.engines.search.schedule import survey
+from dispatcher.planning.engines.search.state import State
+from dispatcher.planning.model.routing_problem import NONE
+
+# Which vehicles an order is offered to. The third goes on to all if it finds no place in a route nearby.
+NEARBY, ALL, NEARBY_THEN_ALL, ONE_IDLE = range(4)
+
+
+@routine
+def sort_pool(state: State) -> None:
+    """By rank, and within a rank in an order drawn by lot."""
+    tally, lot = state.tally, uniform(state.tally) * 13
+    for position in range(tally.pooled):
+        order = state.pool[position]
+        record = state.orders[order]
+        stop = state.nodes[record.dropoff]
+        if lot < 4:
+            record.turn = uniform(tally)
+        elif lot < 8:
+            record.turn = uniform(tally) * 1e-3 - record.size
+        elif lot < 11:
+            record.turn = -record.remoteness if lot < 10 else record.remoteness
+        else:
+            record.turn = min(stop.due_s, stop.latest_s, 1e9) * (1 if lot < 12 else -1) + uniform(tally)
+        while position:
+            other = state.orders[state.pool[position - 1]]
+            if other.rank > record.rank or (other.rank == record.rank and other.turn <= record.turn):
+                break
+            state.pool[position] = state.pool[position - 1]
+            position -= 1
+        state.pool[position] = order
+
+
+@routine
+def place(state: State, order: int, bound: float, reach: int) -> bool:
+    """Insert the order if that adds less than `bound`, and add the predicted rise to the tally's cost."""
+    record, tally = state.orders[order], state.tally
+    if set_ballast(state, order, False):
+        mend(state, record.carrier)
+    best = Insertion(bound, NONE, NONE, 0)
+    while True:
+        _list_candidates(state, order, reach)
+        best = _cheapest(state, order, best, reach)
+        joins_route = best.first_gap != NONE and state.routes[state.nodes[best.first_gap].vehicle].stops > 0
+        if reach != NEARBY_THEN_ALL or joins_route:
+            break
+        reach = ALL
+    if best.first_gap == NONE:
+        if set_ballast(state, order, True):
+            mend(state, record.carrier)
+            survey(state)
+        return False
+    vehicle = state.nodes[best.first_gap].vehicle
+    route = state.routes[vehicle]
+    was_idle, cost = not route.stops, tally.cost + best.cost
+    touch(state, vehicle)
+    set_left_out(state, order, False)
+    if not apply(state, order, best):  # by a rounding error
+        mend(state, vehicle)
+    if was_idle:
+        survey(state)
+    tally.cost = cost
+    tally.longest_route_m = max(tally.longest_route_m, route.length_m)
+    tally.latest_arrival_s = max(tally.latest_arrival_s, route.last_dropoff_s)
+    return record.left_out_at == NONE
+
+
+@inlined
+def _cheapest(state: State, order: int, best: Insertion, reach: int) -> Insertion:
+    is_pair = state.orders[order].pickup != NONE
+    for position in range(state.tally.candidates):
+        if is_pair:
+            best = place_pair(state, order, state.candidates[position], best)
+        else:
+            best = place_single(state, order, state.candidates[position], best)
+    thrift = uniform(state.tally) if reach == NEARBY else 0.5
+    for position in range(state.tally.candidates):
+        best = place_with_visits(state, order, state.candidates[position], best, thrift)
+    return best
+
+
+@inlined
+def _list_candidates(state: State, order: int, reach: int) -> None:
+    """Earlier ones win ties, so an order stays with its vehicle unless another is cheaper."""
+    record, tally = state.orders[order], state.tally
+    tally.mark += 1
+    tally.candidates = 0
+    if record.carrier != NONE:
+        _offer(state, order, record.carrier)
+    elif reach == ONE_IDLE and tally.spares:
+        _offer(state, order, state.spares[below(tally, tally.spares)])
+    else:
+        _offer(state, order, state.nodes[record.dropoff].promised_to)
+        if reach == ALL or tally.busy <= state.tuning.few_routes:
+            for position in range(tally.busy):
+                _offer(state, order, state.busy[position])
+        else:
+            _offer_nearby(state, order)
+        for position in range(tally.touched if reach == NEARBY else 0):
+            _offer(state, order, state.touched[position])
+        for position in range(tally.spares):
+            _offer(state, order, state.spares[position])
+
+
+@inlined
+def _offer_nearby(state: State, order: int) -> None:
+    record, tally = state.orders[order], state.tally
+    for stop in (record.dropoff, record.pickup):
+        wanted = state.tuning.near_neighbours // (1 if record.pickup == NONE else 2)
+        for nth in range(state.neighbours.shape[1] if stop != NONE else 0):
+            vehicle = state.nodes[state.neighbours[stop, nth]].vehicle
+            _offer(state, order, vehicle)
+            wanted -= vehicle != NONE
+            if not wanted:
+                break
+    _offer(state, order, state.busy[below(tally, tally.busy)])  # it may pass by, or have time for another trip
+
+
+@inlined
+def _offer(state: State, order: int, vehicle: int) -> None:
+    tally = state.tally
+    if not 0 <= vehicle < len(state.routes) or state.routes[vehicle].mark == tally.mark:
+        return
+    route = state.routes[vehicle]
+    route.mark = tally.mark
+    is_withheld = not route.stops and route.setup_cost > 0 and tally.paid >= tally.max_paid
+    if state.orders[order].carrier != NONE or (state.allowed[order, vehicle] and not is_withheld):
+        state.candidates[tally.candidates] = vehicle
+        tally.candidates += 1
+
+
+@inlined
+def recreate(state: State, ceiling: float, opens_vehicle: bool) -> bool:
+    """Gives up as soon as the cost reaches a finite `ceiling`, or an order is then left out."""
+    tally, position = state.tally, 0
+    while position < tally.pooled:
+        order = state.pool[position]
+        reach = ONE_IDLE if opens_vehicle and position == 0 else NEARBY
+        is_placed = state.orders[order].left_out_at == NONE or place(state, order, ceiling - tally.cost, reach)
+        if not is_placed and ceiling < np.inf:
+            return False
+        position += 1
+    return True

@@ -1,0 +1,56 @@
+"""The search as the planner sees it."""
+
+import numpy as np
+
+from dispatcher.arrays import Floats
+from dispatcher.compiled import usable_cores
+from dispatcher.planning.build.plain import plain_problem
+from dispatcher.planning.engines.search import annealing
+from dispatcher.planning.engines.search.building import build_state, well_formed, write_routes
+from dispatcher.planning.engines.search.greedy import completed, first_solution
+from dispatcher.planning.engines.search.run import SearchRun, Solution
+from dispatcher.planning.engines.search.strategy import improve
+from dispatcher.planning.engines.search.tuning import DEFAULT_TUNING, Tuning
+from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.model.routing_problem import NONE, Routes, RoutingProblem
+
+_FINISHING_S_PER_STOP = 2e-6
+
+
+class Search:
+    """Under a budget of iterations, each thread makes that many, and the result does not depend on the machine."""
+
+    def __init__(self, threads: int = 1, tuning: Tuning = DEFAULT_TUNING) -> None:
+        self._threads, self._tuning = threads, tuning
+
+    def route(self, problem: RoutingProblem, start: Routes, budget: Budget, seed: int) -> Routes:
+        if not problem.orders.allowed.size:
+            return [[] for _ in problem.vehicles.profile]
+        run = SearchRun(problem, seed, self._tuning)
+        first = first_solution(run, well_formed(problem, start))
+        budget = budget.share(1, reserve_s=run.retry_s + _FINISHING_S_PER_STOP * len(problem.stops.order))
+        if not run.expected_iterations(budget):
+            return first.routes
+        threads = self._threads if budget.iterations else min(self._threads, usable_cores())
+        best = min([first, *improve(run, first, budget, threads, seed)])
+        return completed(run, best.routes).routes if best.score < first.score else first.routes
+
+
+def repaired(problem: RoutingProblem, routes: Routes) -> Solution:
+    """The routes less what is infeasible, plus every order that can be added."""
+    return completed(SearchRun(problem, 0, DEFAULT_TUNING), well_formed(problem, routes))
+
+
+def route_costs(problem: RoutingProblem, routes: Routes) -> Floats:
+    """Each route's own cost, without the min-max terms. It is infinite if the route breaks a rule."""
+    state, kept = build_state(problem, 0, DEFAULT_TUNING), well_formed(problem, routes)
+    write_routes(state, kept)
+    annealing.load(state, False)
+    is_whole = np.array([list(route) == checked for route, checked in zip(routes, kept, strict=True)], bool)
+    return np.where(is_whole & (state.routes["fault"] == NONE), state.routes["cost"], np.inf)
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the cache."""
+    problem = plain_problem(np.ones((2, 2)), pickup_places=[NONE], dropoff_places=[1], vehicles=1)
+    Search().route(problem, [[]], Budget(iterations=1), 0)

@@ -1,0 +1,119 @@
+"""One problem's search state, and the steps that Python takes on it."""
+
+from collections.abc import Iterator
+from threading import Event
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatcher.planning.engines.search import annealing
+from dispatcher.planning.engines.search.building import build_state, read_routes, write_routes
+from dispatcher.planning.engines.search.neighbours import nearest_stops
+from dispatcher.planning.engines.search.state import BEST, WORKING
+from dispatcher.planning.engines.search.tuning import Tuning
+from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.model.routing_problem import NONE, Routes, RoutingProblem
+
+# Good enough to choose a method by. Time is kept by the clock.
+ITERATION_S = 3e-5
+
+
+class Score(NamedTuple):
+    """Lower is better."""
+
+    left_out: list[int]  # by rank from the highest
+    cost: float
+
+
+class Solution(NamedTuple):
+    score: Score
+    routes: Routes
+
+
+class SearchRun:
+    def __init__(self, problem: RoutingProblem, seed: int, tuning: Tuning, abandoned: Event | None = None) -> None:
+        self.problem, self.tuning, self.abandoned = problem, tuning, abandoned or Event()
+        self.state = build_state(problem, seed, tuning)
+        self.tally, orders = self.state.tally, self.state.orders
+        self.retry_s = 0.0  # how long it last took to try the orders that stayed out
+        # Few orders can be arranged in few ways, and more iterations than this find nothing new.
+        self.most_iterations = 100 + 6 * len(orders) ** 3
+        self._turns = np.lexsort((-orders["remoteness"], -orders["rank"])).astype(np.int32)
+        self._iteration_s = ITERATION_S
+
+    def fork(self, seed: int) -> "SearchRun":
+        """Another run on the same problem, with no routes loaded."""
+        other = SearchRun(self.problem, seed, self.tuning, self.abandoned)
+        other.state = other.state._replace(neighbours=self.state.neighbours)
+        return other
+
+    def best_score(self) -> Score:
+        return Score(self.state.missing[BEST, ::-1].tolist(), float(self.tally["best_cost"]))
+
+    def best(self) -> Solution:
+        """Since routes were last loaded."""
+        return Solution(self.best_score(), read_routes(self.state, "best_next"))
+
+    def current_routes(self) -> Routes:
+        return read_routes(self.state, "accepted_next")
+
+    def load(self, routes: Routes, *, completes: bool = True) -> None:
+        """Start again from these well-formed routes, less what is infeasible, plus every order that can be added.
+
+        Without `completes`, only goods aboard are added.
+        """
+        tally, turns = self.tally, self._turns
+        write_routes(self.state, routes)
+        annealing.load(self.state, True)
+        self.state.missing[BEST] = len(turns) + 1
+        # A few orders are tried everywhere in less time than it takes to find neighbours.
+        is_thorough = not completes or int(tally["left_out"]) <= max(50, int(tally["stops"]) // 8)
+        if not is_thorough:
+            self.find_neighbours()
+        turns = turns if completes else turns[self.problem.orders.carrier[turns] != NONE]
+        while True:
+            before, began_s = self.state.missing[WORKING, ::-1].tolist(), perf_counter()
+            annealing.complete(self.state, turns, is_thorough)
+            self.retry_s = perf_counter() - began_s if tally["left_out"] else 0.0
+            if not tally["left_out"] or self.state.missing[WORKING, ::-1].tolist() >= before:
+                return
+
+    def find_neighbours(self) -> None:
+        if not self.state.neighbours.size:
+            self.state = self.state._replace(neighbours=nearest_stops(self.problem, self.tuning))
+
+    def mean_leg_cost(self) -> float:
+        """The scale of a change. Where driving is free, it comes from whatever is not."""
+        tally = self.tally
+        longest = tally["longest_route_per_m"] * tally["longest_route_m"]
+        latest = tally["latest_arrival_per_s"] * tally["latest_arrival_s"]
+        cost = max(tally["driving_cost"], (longest + latest) / 2) or tally["accepted_cost"] / 10
+        return float(cost) / max(1, int(tally["stops"] - tally["left_out"]))
+
+    def anneal(self, iterations: int, temperature: float, cooling: float = 1.0) -> None:
+        """The temperature, in mean costs of a leg, is multiplied by `cooling` in the course of these iterations."""
+        self.find_neighbours()
+        began_s = perf_counter()
+        annealing.anneal(self.state, iterations, temperature * self.mean_leg_cost(), cooling ** (1 / iterations))
+        self._iteration_s = (perf_counter() - began_s) / iterations
+
+    def expected_iterations(self, budget: Budget) -> int:
+        affordable = budget.remaining_s / ITERATION_S if budget.iterations is None else budget.iterations
+        return int(min(affordable, self.most_iterations))
+
+    def slices(self, budget: Budget) -> Iterator[tuple[int, float, float]]:
+        """Cuts the budget into calls of `anneal`: their iterations, and the progress before and after.
+
+        Kernels cannot read the clock, so under a time budget the slices get shorter as the end comes near.
+        """
+        done, most = 0, min(self.most_iterations, budget.iterations or self.most_iterations)
+        while (progress := max(budget.progress(done), done / most)) < 1 and not self.abandoned.is_set():
+            left, steps = most - done, min(max(most // 20, 100), 2000)
+            if budget.iterations is None:
+                slice_s = min(max(budget.remaining_s / 4, 3e-4), max(budget.seconds / 20, 3e-3))
+                left = int(min(left, budget.remaining_s / self._iteration_s + 1))
+                steps = int(min(steps, slice_s / self._iteration_s + 1, 4 + 6 * done))
+            steps = min(steps, left)
+            yield steps, progress, progress + (1 - progress) * steps / left
+            done += steps

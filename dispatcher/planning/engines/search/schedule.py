@@ -1,0 +1,183 @@
+"""The rules and the cost of one route, and what is noted at its nodes so that insertions are priced quickly."""
+
+from math import log
+
+import numpy as np
+
+from dispatcher.arrays import Floats
+from dispatcher.compiled import inlined, routine
+from dispatcher.planning.engines.search.clock import deadline_s, lateness_cost, opening_s, real_s
+from dispatcher.planning.engines.search.state import END, FROM_DEPOT, PICKUP, START, VISIT, Record, Records, State
+from dispatcher.planning.model.routing_problem import NONE
+
+
+@inlined
+def schedule(state: State, vehicle: int) -> bool:
+    """Bring the route up to date, and say whether it is feasible."""
+    route = state.routes[vehicle]
+    route.fault = NONE
+    _walk_back(state.nodes, route)
+    _weigh(state.nodes, route, state.demand, state.room)
+    if _walk_on(state.nodes, route, state.tally.move_cost):
+        _sum_delay_prices(state.nodes, route)
+    route.growth_cost = 0.0
+    if state.tally.crowding and route.stops:
+        # Concave in the number of stops, so that the smaller a route is, the more it saves by losing one.
+        weight, size = state.tally.crowding * route.setup_cost, route.stops + state.tuning.crowding_offset
+        route.cost += weight * log(size / (1 + state.tuning.crowding_offset))
+        route.growth_cost = weight / (size + 0.5)
+    return route.fault == NONE
+
+
+@routine
+def _walk_back(nodes: Records, route: Record) -> None:
+    after = nodes[route.end]
+    feasible_by_s = after.feasible_by_s = deadline_s(route, after.latest_s)
+    on_time_by_s, to_last_s, last_ready_s, range_needed_m = np.inf, -np.inf, -np.inf, 0.0
+    stops, visits, delay_per_s = 0, 0, 0.0
+    unloaded = NONE
+    index = after.previous
+    while nodes[index].kind != START:
+        node = nodes[index]
+        range_needed_m += node.leg_m
+        if node.kind == VISIT:
+            node.loads = unloaded != NONE
+            node.service_s = node.loads * route.load_s + _recharge_s(nodes, route, index)
+            visits, unloaded, range_needed_m = visits + 1, NONE, 0.0
+        else:
+            stops += 1
+            unloaded = index if node.kind == FROM_DEPOT else unloaded
+        onward_s, opens_s = node.service_s + node.leg_s, opening_s(route, node)
+        feasible_by_s = min(deadline_s(route, node.latest_s), feasible_by_s - onward_s)
+        due_s = deadline_s(route, node.due_s)
+        node.delay_per_s = delay_per_s = node.late_per_s if due_s < on_time_by_s - onward_s else delay_per_s
+        on_time_by_s = max(opens_s, min(due_s, on_time_by_s - onward_s))
+        to_last_s = max(to_last_s + onward_s, 0.0 if PICKUP < node.kind < VISIT else -np.inf)
+        last_ready_s = max(last_ready_s, opens_s + to_last_s)
+        node.feasible_by_s, node.on_time_by_s, node.range_needed_m = feasible_by_s, on_time_by_s, range_needed_m
+        node.to_last_s, node.last_ready_s, node.linear_for_s = to_last_s, last_ready_s, 0.0
+        index = node.previous
+    route.stops, route.visits = stops, visits
+    route.fault = after.previous if visits > route.max_depot_visits else unloaded
+
+
+@routine
+def _recharge_s(nodes: Records, route: Record, visit: int) -> float:
+    if route.range_m == np.inf:
+        return 0.0
+    node = nodes[nodes[visit].previous]
+    while node.leg_m == 0 and node.kind < VISIT:
+        node = nodes[node.previous]
+    is_whole = node.leg_m == 0 and (node.kind == VISIT or route.range_left_m >= route.range_m)
+    return 0.0 if is_whole else route.recharge_s
+
+
+@routine
+def _weigh(nodes: Records, route: Record, demand: Floats, room: Floats) -> None:
+    """Only loading can break the rule, so a vehicle that starts overfull may still deliver."""
+    for dimension in range(demand.shape[1]):
+        free, from_depot = room[route.end, dimension], 0.0
+        index = nodes[route.end].previous
+        while index != route.start:
+            node = nodes[index]
+            room[index, dimension] = free
+            if free < 0 and (node.kind == PICKUP or node.loads):
+                route.fault = index
+            if node.kind == VISIT:
+                free, from_depot = free + from_depot, 0.0
+            else:
+                amount = demand[index, dimension]
+                free += amount if node.kind == PICKUP else -amount
+                from_depot += amount if node.kind == FROM_DEPOT else 0.0
+            index = node.previous
+        room[index, dimension] = free
+
+
+@routine
+def _walk_on(nodes: Records, route: Record, move_cost: float) -> bool:
+    """Says whether any stop is late."""
+    node = nodes[route.start]
+    time_s, range_left_m, length_m = route.start_s, route.range_left_m, route.driven_m
+    cost, driving_cost, fault, is_late = 0.0, 0.0, NONE, False
+    while node.kind != END:
+        node.leave_s, node.range_left_m = time_s, range_left_m
+        driving_cost += node.leg_cost
+        time_s += node.leg_s
+        length_m += node.leg_m
+        range_left_m -= node.leg_m
+        index = node.next
+        node = nodes[index]
+        node.arrive_s = time_s
+        time_s = max(time_s, opening_s(route, node))
+        is_broken = real_s(route, time_s) > node.latest_s or range_left_m < 0 or length_m > route.max_route_m
+        if (is_broken or not driving_cost < np.inf) and fault == NONE:
+            fault = index
+        cost += lateness_cost(route, node, time_s) + move_cost * is_moved(node, node.vehicle)
+        is_late |= real_s(route, time_s) > node.due_s
+        time_s += node.service_s
+        range_left_m = route.range_m if node.kind == VISIT else range_left_m
+    first = nodes[nodes[route.start].next]
+    route.last_dropoff_s = real_s(route, max(first.arrive_s + first.to_last_s, first.last_ready_s))
+    route.cost = driving_cost + cost + (route.setup_cost if route.stops else 0.0)
+    route.driving_cost, route.length_m = driving_cost, length_m
+    if fault != NONE and route.stops + route.visits:
+        route.fault = fault
+    return is_late
+
+
+@routine
+def _sum_delay_prices(nodes: Records, route: Record) -> None:
+    """A delay is paid for at every late stop up to the next wait. Knowing that saves walking along them."""
+    per_s, linear_for_s = 0.0, np.inf
+    node = nodes[nodes[route.end].previous]
+    while node.kind != START:
+        wait_s, slack_s = opening_s(route, node) - node.arrive_s, node.due_s - real_s(route, node.arrive_s)
+        if wait_s > 0:
+            per_s, linear_for_s = 0.0, wait_s
+        elif slack_s > 0:
+            linear_for_s = min(linear_for_s, slack_s)
+        else:
+            per_s += node.late_per_s
+        if node.arrive_s < route.break_at_s:
+            linear_for_s = min(linear_for_s, route.break_at_s - node.arrive_s)
+        if per_s:
+            node.delay_per_s, node.linear_for_s = per_s, linear_for_s
+        node = nodes[node.previous]
+
+
+@routine
+def is_moved(stop: Record, vehicle: int) -> bool:
+    return stop.promised_to != NONE and stop.promised_to != vehicle
+
+
+@routine
+def min_max_rise(tally: Record, length_m: float, last_dropoff_s: float) -> float:
+    """What the two min-max terms gain from a route of this length and this last dropoff."""
+    longer_m = max(0.0, length_m - tally.longest_route_m)
+    later_s = max(0.0, last_dropoff_s - tally.latest_arrival_s)
+    return tally.longest_route_per_m * longer_m + tally.latest_arrival_per_s * later_s
+
+
+@routine
+def survey(state: State) -> None:
+    """Total the routes, and list the vehicles that are busy and those that could be called on."""
+    tally = state.tally
+    cost, longest_m, latest_s = 0.0, tally.longest_route_floor_m, tally.latest_arrival_floor_s
+    busy, spares, paid, tally.driving_cost = 0, 0, 0, 0.0
+    tally.mark += 1
+    for vehicle in range(len(state.routes)):
+        route = state.routes[vehicle]
+        cost += route.cost
+        longest_m, latest_s = max(longest_m, route.length_m), max(latest_s, route.last_dropoff_s)
+        if route.stops:
+            state.busy[busy] = vehicle
+            busy += 1
+            tally.driving_cost += route.driving_cost
+            paid += route.setup_cost > 0
+        elif state.routes[route.twin].mark != tally.mark:
+            state.routes[route.twin].mark = tally.mark
+            state.spares[spares] = vehicle
+            spares += 1
+    tally.cost = cost + tally.longest_route_per_m * longest_m + tally.latest_arrival_per_s * latest_s
+    tally.longest_route_m, tally.latest_arrival_s = longest_m, latest_s
+    tally.busy, tally.spares, tally.paid = busy, spares, paid

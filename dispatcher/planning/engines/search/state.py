@@ -1,0 +1,100 @@
+"""Everything that the compiled search reads and writes.
+
+A route is a doubly linked list of nodes. Nodes are numbered: the stops, each vehicle's start, each vehicle's end,
+and then a stock of depot visits. Records keep the number of arrays low, which makes calls and compiling cheap.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dispatcher.arrays import Flags, Floats, Floats32, Ints
+
+Record = Any
+Records = NDArray[np.void]
+
+# Kinds of node. The first four are stops, and the last three of those are dropoffs.
+PICKUP, PICKED_UP, FROM_DEPOT, ABOARD, VISIT, START, END = range(7)
+
+
+def _record(*groups: tuple[type, str]) -> np.dtype[np.void]:
+    return np.dtype([(name, kind) for kind, names in groups for name in names.split()], align=True)
+
+
+NODE = _record(
+    (np.uint32, "next previous"),
+    (np.int32, "kind place vehicle order promised_to"),
+    (np.float32, "leg_cost leg_s leg_m"),  # to the next node
+    (np.float64, "arrive_s leave_s"),
+    (np.float64, "feasible_by_s"),  # a later arrival breaks a rule, here or further on
+    (np.float64, "on_time_by_s"),  # a later arrival adds lateness, here or further on
+    (np.float64, "delay_per_s"),  # the least that it adds
+    (np.float64, "linear_for_s"),  # a delay up to this long adds exactly that
+    (np.float64, "least_detour"),  # scratch: for the dropoff in hand, in the gap after this node or any later one
+    (np.float64, "service_s earliest_s due_s latest_s late_per_s"),
+    (np.float64, "to_last_s last_ready_s"),  # the last dropoff starts at max(arrival + to_last_s, last_ready_s)
+    (np.float64, "range_left_m range_needed_m"),  # on leaving; on arriving, to reach the next visit or the end
+    (np.uint32, "accepted_next best_next"),
+    (np.bool_, "loads"),
+)
+
+ROUTE = _record(
+    (np.float64, "cost driving_cost length_m last_dropoff_s"),
+    (np.float64, "growth_cost"),  # of one more stop, under crowding
+    (np.int32, "stops visits"),
+    (np.int32, "twin"),  # the first vehicle that differs from this one in nothing
+    (np.int32, "fault"),  # a node at which a rule is broken, or NONE
+    (np.int64, "mark"),  # equal to the tally's if the current pass has seen this route
+    (np.bool_, "touched differs_from_best"),
+    (np.int64, "start end"),
+    (np.uint32, "profile"),
+    (np.int32, "depot_place max_depot_visits"),
+    (np.float64, "start_s break_at_s break_s setup_cost load_s recharge_s range_m range_left_m driven_m max_route_m"),
+)
+
+ORDER = _record(
+    (np.int32, "pickup dropoff carrier rank"),
+    (np.int32, "left_out_at"),  # its index among the orders left out, or NONE
+    (np.bool_, "pooled was_left_out is_ballast"),
+    (np.float64, "size remoteness"),
+    (np.float64, "turn"),  # sorts the pool
+    (np.int64, "absences"),  # iterations spent left out
+)
+
+TALLY = _record(
+    (np.float64, "longest_route_per_m longest_route_floor_m latest_arrival_per_s latest_arrival_floor_s move_cost"),
+    (np.float64, "cost longest_route_m latest_arrival_s accepted_cost best_cost blink_rate driving_cost"),
+    (np.float64, "crowding"),  # as in the tuning while it applies, otherwise 0
+    (np.float64, "opening_share"),  # of its set-up cost that an idle vehicle is taken to add
+    (np.bool_, "insists"),  # on serving the orders left out, whatever it costs
+    (np.int64, "stops pooled left_out touched busy spares candidates"),  # how much of each list is in use
+    (np.int64, "paid max_paid"),  # vehicles whose set-up cost is being paid
+    (np.int64, "mark"),
+    (np.uint64, "random"),
+)
+
+# Rows of `State.missing`.
+WORKING, ACCEPTED, BEST = range(3)
+
+
+class State(NamedTuple):
+    tuning: Record
+    tally: Record
+    nodes: Records
+    routes: Records
+    orders: Records
+    leg_cost: Floats32
+    leg_s: Floats32
+    leg_m: Floats32
+    allowed: Flags  # [order, vehicle]
+    demand: Floats  # [stop, dimension]
+    room: Floats  # [node, dimension], on leaving; at an end, the capacity less goods that are never dropped
+    neighbours: Ints  # [stop, nth nearest]
+    missing: Ints  # [plan, rank]: how many orders are left out
+    left_out: Ints  # orders in no route
+    pool: Ints  # orders that this iteration has moved or is to place
+    touched: Ints  # vehicles that this iteration has changed
+    busy: Ints  # vehicles with stops
+    spares: Ints  # one idle vehicle of each kind
+    candidates: Ints  # vehicles to try for the order in hand

@@ -1,0 +1,77 @@
+"""What one window asks of the planner, and what it gets back. Times are Unix seconds."""
+
+from dataclasses import dataclass, field
+from math import inf
+
+from dispatcher.messages.config import VehicleType
+from dispatcher.messages.outputs import Reason
+from dispatcher.planning.model.steps import Drive, Step
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """A pickup or a dropoff. The three times bound the start of service."""
+
+    node: int
+    service_s: float = 0.0
+    earliest_s: float = -inf
+    due_s: float = inf
+    latest_s: float = inf
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    id: str
+    made_s: float
+    pickup: Call | None  # None for goods that wait at the depot
+    dropoff: Call
+    demand: tuple[float, ...]
+    late_per_s: float
+    skills: frozenset[str]
+    priority: float
+
+    def suits(self, kind: VehicleType) -> bool:
+        """Whether an empty vehicle of this type could take it. A dimension with no capacity has no limit."""
+        fits = all(need <= room for need, room in zip(self.demand, kind.capacity, strict=False))
+        return fits and self.skills.issubset(kind.skills)
+
+
+@dataclass(slots=True)
+class Start:
+    """A vehicle at the end of its committed steps."""
+
+    kind: VehicleType
+    depot: int
+    trail: tuple[int, ...]  # the last edges driven, which decide the turns that it may take
+    vertex: int  # its node after that trail
+    time_s: float
+    aboard: list[Order]
+    setup_cost: float  # 0 once paid
+    driven_m: float
+    range_left_m: float
+    committed: list[Step]
+    previous: list[Step]  # the rest of the command in force
+    is_on_course: bool = True  # false if `previous` no longer begins here
+    keeps_course: bool = False  # only new stops or a broken rule may change its route
+    takes_new_work: bool = True
+    end_by_s: float = inf
+    break_at_s: float = inf
+    break_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    now_s: float
+    starts: list[Start]
+    waiting: list[Order]  # those that no vehicle has aboard
+    longest_route_m: float = 0.0  # reached already
+    latest_arrival_s: float = -inf  # reached already
+    orders_per_s: float = 0.0  # how fast further orders are expected
+    other_drives: list[Drive] = field(default_factory=list)  # of our vehicles that are not among the starts
+
+
+@dataclass(slots=True)
+class Plan:
+    steps: list[list[Step]]  # for each start, what follows its committed steps
+    left_out: dict[str, Reason] = field(default_factory=dict)
+    overloaded: set[int] = field(default_factory=set)  # edges on which our vehicles exceed the capacity

@@ -1,0 +1,58 @@
+"""Edge capacity: where our vehicles, together with the other traffic, are more than an edge has room for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatcher.arrays import Flags, Floats
+from dispatcher.planning.build.complete_graph import CompleteGraph
+from dispatcher.planning.evaluate.timing import TimedTour
+from dispatcher.planning.model.steps import Drive, Step, drives_in, edge_times_s
+
+
+class Crowding(NamedTuple):
+    """A tour that enters an edge with no room for it. Arrays have one entry for each edge of the tour."""
+
+    timed: TimedTour
+    present: Floats  # our vehicles on the edge as it enters, itself included
+    room: Floats
+
+    @property
+    def is_over(self) -> Flags:
+        return self.present > self.room
+
+    def avoidable_by_leg(self) -> dict[int, list[int]]:
+        """The edges, by position, that only our own vehicles overfill. Paths already shun those that others fill."""
+        by_leg: dict[int, list[int]] = {}
+        for position in np.flatnonzero(self.is_over & (self.room >= 1)).tolist():
+            by_leg.setdefault(int(self.timed.route.edges_before.searchsorted(position, "right")), []).append(position)
+        return by_leg
+
+
+def crowding_of(graph: CompleteGraph, steps: dict[TimedTour, list[Step]]) -> list[Crowding]:
+    room = graph.fleet.profiles[0].conditions.room
+    fixed = graph.task.other_drives + [drive for start in graph.task.starts for drive in drives_in(start.committed)]
+    present = vehicles_present(fixed + [drive for own in steps.values() for drive in drives_in(own)], room)
+    first, found = sum(len(drive.edges) for drive in fixed), []
+    for timed in steps:
+        crowding = Crowding(timed, present[first : first + len(timed.edges)], room[timed.edges])
+        found += [crowding] if crowding.is_over.any() else []
+        first += len(timed.edges)
+    return found
+
+
+def vehicles_present(drives: list[Drive], room: Floats) -> Floats:
+    """For each edge of the drives in turn, the vehicles on it as it is entered; 0 where all day's traffic would fit."""
+    if not drives:
+        return np.zeros(0)
+    edges = np.concatenate([drive.edges for drive in drives])
+    enter_s, leave_s = edge_times_s(drives)
+    doubtful = np.flatnonzero(np.bincount(edges)[edges] > room[edges])
+    # One axis on which the edges follow each other, so that a single sort serves them all.
+    offset_s = edges[doubtful] * (leave_s.max() - enter_s.min() + 1) - enter_s.min()
+    entries, exits = enter_s[doubtful] + offset_s, leave_s[doubtful] + offset_s
+    order, present = entries.argsort(kind="stable"), np.zeros(len(edges))
+    present[doubtful[order]] = np.maximum(
+        1, np.arange(1, len(order) + 1) - np.sort(exits).searchsorted(entries[order], "right")
+    )
+    return present

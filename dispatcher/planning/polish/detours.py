@@ -1,0 +1,76 @@
+"""Other paths for single legs: quicker ones where time is short, and ways round edges that our own vehicles fill."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from dispatcher.arrays import Flags, Floats, Ints
+from dispatcher.planning.build.complete_graph import CompleteGraph
+from dispatcher.planning.build.road_paths import Tour, legs_through
+from dispatcher.planning.evaluate.timing import MAX_URGENCY_PER_S, TimedTour
+from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.polish.crowding import Crowding
+
+# Each path is a Dijkstra search, so a window tries only so many.
+_MAX_PATHS = 40
+
+
+def hurried(graph: CompleteGraph, tours: list[TimedTour], budget: Budget) -> list[Tour]:
+    """The tours in which a leg has a better path once its time is priced as its deadlines price it."""
+    urgent = [
+        (min(float(timed.speeds.urgency_per_s[leg]), MAX_URGENCY_PER_S), timed.tour, leg)
+        for timed in tours
+        for leg in np.flatnonzero(timed.speeds.urgency_per_s > 0).tolist()
+    ]
+    urgent.sort(key=lambda entry: -entry[0] * len(entry[1].legs[entry[2]]))
+
+    def requests() -> Iterator[tuple[Tour, int, Floats]]:
+        for urgency_per_s, tour, leg in urgent:
+            roads = graph.fleet.roads(tour.vehicle)
+            yield tour, leg, roads.weight + urgency_per_s * roads.time_s
+
+    return _rerouted(graph, requests(), budget)
+
+
+def cheapest_after(graph: CompleteGraph, tour: Tour, kept_legs: int) -> Tour:
+    """The tour with its first legs as they are, and the graph's own paths from there on."""
+    rest = legs_through(graph, tour.vehicle, _vertex_before(graph, tour, kept_legs), tour.stops[kept_legs:])
+    if rest is None or kept_legs == len(tour.legs):
+        return tour
+    return tour.with_legs(dict(enumerate(rest, kept_legs)))
+
+
+def around(graph: CompleteGraph, crowdings: list[Crowding], avoid: Flags, budget: Budget) -> list[Tour]:
+    """The tours in which a leg with a crowded edge has a path with fewer of the edges to avoid."""
+
+    def requests() -> Iterator[tuple[Tour, int, Floats]]:
+        for crowding in crowdings:
+            tour = crowding.timed.tour
+            roads = graph.fleet.roads(tour.vehicle)
+            for leg in crowding.avoidable_by_leg():
+                yield tour, leg, roads.weight + avoid * roads.full_edge_cost
+
+    return _rerouted(graph, requests(), budget)
+
+
+def _rerouted(graph: CompleteGraph, requests: Iterator[tuple[Tour, int, Floats]], budget: Budget) -> list[Tour]:
+    better: defaultdict[Tour, dict[int, Ints]] = defaultdict(dict)
+    for tried, (tour, leg, weight) in enumerate(requests):
+        if tried >= _MAX_PATHS or (tried and not budget.remaining_s):
+            break
+        ends = _vertex_before(graph, tour, leg), _vertex_before(graph, tour, leg + 1)
+        path = graph.fleet.roads(tour.vehicle).graph.cheapest_path(weight, *ends)
+        if path is not None and weight[path].sum() < weight[tour.legs[leg]].sum() * (1 - 1e-9):
+            better[tour][leg] = path
+    return [tour.with_legs(legs) for tour, legs in better.items()]
+
+
+def _vertex_before(graph: CompleteGraph, tour: Tour, leg: int) -> int:
+    start, roads = graph.task.starts[tour.vehicle], graph.fleet.roads(tour.vehicle).graph
+    driven: list[int] = []
+    for edges in reversed(tour.legs[:leg]):
+        driven[:0] = edges[-roads.memory :].tolist()
+        if len(driven) >= roads.memory:
+            break
+    return roads.vertex_after([*start.trail, *driven]) if driven else start.vertex

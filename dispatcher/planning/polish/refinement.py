@@ -1,0 +1,139 @@
+"""What is done to Algorithm 1's best tours before they become a plan."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from dispatcher.messages.config import Config
+from dispatcher.planning.build.complete_graph import CompleteGraph
+from dispatcher.planning.build.priced_roads import Paths
+from dispatcher.planning.build.road_paths import Tour
+from dispatcher.planning.evaluate.timing import TimedTour, Timer
+from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.model.steps import Step
+from dispatcher.planning.polish import detours
+from dispatcher.planning.polish.crowding import Crowding, crowding_of
+from dispatcher.planning.polish.passing import unloading_in_passing
+from dispatcher.planning.polish.timetable import Timetable
+
+_DETOUR_ROUNDS = 4
+_PAUSE_ROUNDS = 6
+_ROUNDING = 1e-8
+
+
+class Refinement:
+    """Holds the fleet's tours, by vehicle, while single ones are exchanged."""
+
+    def __init__(self, graph: CompleteGraph, timer: Timer, config: Config, tours: list[TimedTour]) -> None:
+        self._graph, self._timer, self._config = graph, timer, config
+        self._tours = {timed.tour.vehicle: timed for timed in tours}
+        self._timetable = Timetable(graph, config.planning)
+        self._last_crowding: tuple[dict[TimedTour, list[Step]], list[Crowding]] = {}, []
+
+    def refine(self, previous: Iterable[Tour], min_saving: float, budget: Budget) -> None:
+        passing = [tour for timed in self._tours.values() if (tour := unloading_in_passing(self._graph, timed))]
+        self._exchange(passing, [_ROUNDING] * len(passing))
+        takes_detours = self._graph.paths is Paths.CHEAPEST
+        if takes_detours:
+            self._hurry(budget.share(0.2))
+        self._stay_the_course(previous, min_saving)
+        if takes_detours and self._config.roads.respect_capacity:
+            self._spread_out(budget.share(0.3))
+
+    def economise(self) -> None:
+        """For tours on the quickest paths: go back to the cheapest once no deadline presses."""
+        quick = [timed.tour for timed in self._tours.values()]
+        cheap = self._timer.time([detours.cheapest_after(self._graph, tour, 0) for tour in quick])
+        pressed = [int(np.flatnonzero(timed.speeds.urgency_per_s > 0).max(initial=-1)) + 1 for timed in cheap]
+        others = [detours.cheapest_after(self._graph, tour, legs) for tour, legs in zip(quick, pressed, strict=True)]
+        self._exchange(others, [0.0] * len(others))
+
+    def _hurry(self, budget: Budget) -> None:
+        """Take quicker paths where they save more lateness than they cost."""
+        others = detours.hurried(self._graph, list(self._tours.values()), budget)
+        self._exchange(others, [0.0] * len(others))
+
+    def _stay_the_course(self, previous: Iterable[Tour], min_saving: float) -> None:
+        """Keep each previous tour that serves the same orders, unless the new one saves enough."""
+        rivals = [
+            tour
+            for tour in previous
+            if (new := self._tours.get(tour.vehicle))
+            and not tour.repeats(new.tour)
+            and sorted(tour.stops) == sorted(new.tour.stops)
+        ]
+        starts = self._graph.task.starts
+        self._exchange(rivals, [np.inf if starts[tour.vehicle].keeps_course else min_saving for tour in rivals])
+
+    def _exchange(self, others: list[Tour], allowances: list[float]) -> None:
+        """Adopt each of the other tours that costs less than its allowance more."""
+        if not others:
+            return
+        cost, is_changed = self._timer.fleet_cost(list(self._tours.values())), False
+        for other, allowance in zip(self._timer.time(others), allowances, strict=True):
+            trial = self._tours | {other.tour.vehicle: other}
+            trial_cost = self._timer.fleet_cost(list(trial.values()))
+            overdue_s, present_overdue_s = _overdue_s(other), _overdue_s(self._tours[other.tour.vehicle])
+            is_better = overdue_s < present_overdue_s - 0.5 or (
+                overdue_s < present_overdue_s + 0.5 and trial_cost < cost + allowance
+            )
+            if other.is_feasible and is_better:
+                self._tours, cost, is_changed = trial, trial_cost, True
+        if is_changed:
+            self._time_together()
+
+    def _time_together(self) -> None:
+        if self._graph.problem.latest_arrival_per_s:
+            self._tours = {timed.tour.vehicle: timed for timed in self._timer.time_again(list(self._tours.values()))}
+
+    def _spread_out(self, budget: Budget) -> None:
+        """Where more of our vehicles meet on an edge than it has room for, some pause first or else drive round."""
+        avoid = np.zeros(len(self._graph.fleet.profiles[0].length_m), bool)
+        crowdings = self._after_pauses(budget)
+        for _ in range(_DETOUR_ROUNDS):
+            for crowding in crowdings:
+                avoid[crowding.timed.edges[crowding.is_over]] = True
+            others = detours.around(self._graph, crowdings, avoid, budget)
+            if not others:
+                return
+            before, crowdings_before = self._tours, crowdings
+            self._tours = before | {
+                timed.tour.vehicle: timed
+                for timed in self._timer.time(others)
+                if timed.is_feasible and _overdue_s(timed) <= _overdue_s(before[timed.tour.vehicle])
+            }
+            self._time_together()
+            crowdings = self._after_pauses(budget)
+            if _count(crowdings) >= _count(crowdings_before):
+                self._tours, crowdings = before, crowdings_before
+            if not budget.remaining_s:
+                return
+
+    def _after_pauses(self, budget: Budget) -> list[Crowding]:
+        crowdings = self._crowdings()
+        for done in range(_PAUSE_ROUNDS):
+            if (done and not budget.remaining_s) or not sum(map(self._timetable.pause, crowdings)):
+                break
+            crowdings = self._crowdings()
+        return crowdings
+
+    def overloaded_edges(self) -> set[int]:
+        crowdings = self._crowdings()
+        return {edge for crowding in crowdings for edge in crowding.timed.edges[crowding.is_over].tolist()}
+
+    def _crowdings(self) -> list[Crowding]:
+        if (steps := self.steps()) != self._last_crowding[0]:
+            self._last_crowding = steps, crowding_of(self._graph, steps)
+        return self._last_crowding[1]
+
+    def steps(self) -> dict[TimedTour, list[Step]]:
+        return self._timetable.steps(list(self._tours.values()))
+
+
+def _overdue_s(timed: TimedTour) -> float:
+    """How far past their hard deadlines the goods aboard arrive."""
+    return float(np.maximum(timed.speeds.start_s - timed.route.latest_s, 0.0).sum())
+
+
+def _count(crowdings: list[Crowding]) -> int:
+    return sum(int(crowding.is_over.sum()) for crowding in crowdings)

@@ -1,6 +1,0 @@
-"""The fast engine's router: compiled ruin and recreate under simulated annealing."""
-
-from dispatcher.planning.search.router import Search, repaired, route_costs, warm_up
-from dispatcher.planning.search.run import Solution
-
-__all__ = ["Search", "Solution", "repaired", "route_costs", "warm_up"]

@@ -1,0 +1,74 @@
+"""The price that the search predicts for an insertion, against a recomputation."""
+
+from itertools import combinations_with_replacement
+from math import inf
+
+import numpy as np
+import pytest
+
+from dispatcher.planning.engines.search import Search, annealing
+from dispatcher.planning.engines.search.building import build_state, read_routes, write_routes
+from dispatcher.planning.engines.search.tuning import DEFAULT_TUNING
+from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.model.routing_problem import DEPOT_VISIT, NONE
+from tests.support.routing import drive, random_problem, score
+
+
+def insertions(seeds, *, shortcuts):
+    """Take each waiting order out of good routes, and let the search put it back."""
+    for seed in seeds:
+        problem = random_problem(seed, orders=9, vehicles=1 + seed % 3, shortcuts=shortcuts)
+        routes = Search().route(problem, [], Budget(iterations=20), seed)
+        for order in np.flatnonzero(problem.orders.carrier == NONE):
+            own = (problem.orders.pickup[order], problem.orders.dropoff[order])
+            before = [[stop for stop in route if stop == DEPOT_VISIT or stop not in own] for route in routes]
+            before = [route if set(route) != {DEPOT_VISIT} else [] for route in before]
+            if score(problem, before).cost < inf and before != routes:
+                yield at_floors(problem, before), before, order
+
+
+def at_floors(problem, routes):
+    """A price does not foresee that a shortcut lowers the two maxima, so they are held where they are."""
+    drives = [drive(problem, vehicle, route) for vehicle, route in enumerate(routes)]
+    return problem._replace(
+        longest_route_floor_m=max(problem.longest_route_floor_m, *(each.length_m for each in drives)),
+        latest_arrival_floor_s=max(problem.latest_arrival_floor_s, *(each.last_dropoff_s for each in drives)),
+    )
+
+
+def inserted(problem, routes, order):
+    state = build_state(problem, 0, DEFAULT_TUNING)
+    write_routes(state, routes)
+    annealing.load(state, False)
+    predicted = annealing.complete(state, np.array([order], np.int32), True)
+    return predicted, read_routes(state, "accepted_next")
+
+
+@pytest.mark.parametrize("shortcuts", [False, True])
+def test_the_predicted_change_is_the_real_one(shortcuts):
+    checked = 0
+    for problem, before, order in insertions(range(90), shortcuts=shortcuts):
+        predicted, after = inserted(problem, before, order)
+        change = score(problem, after).cost - score(problem, before).cost
+        # A visit that has become useless is dropped afterwards, which is a saving of its own.
+        if keeps_visits(problem, before, after, order):
+            checked += 1
+            assert predicted == pytest.approx(change, abs=1e-6), (before, after)
+    assert checked > 300
+
+
+def keeps_visits(problem, before, after, order):
+    new = [stop for stop in (problem.orders.pickup[order], problem.orders.dropoff[order]) if stop != NONE]
+    rests = [iter(stop for stop in route if stop not in new) for route in after]
+    return all(stop in rest for route, rest in zip(before, rests, strict=True) for stop in route)
+
+
+def test_no_gap_is_cheaper_than_the_one_chosen():
+    for problem, before, order in insertions(range(20), shortcuts=False):
+        pickup, dropoff = problem.orders.pickup[order], problem.orders.dropoff[order]
+        found = score(problem, inserted(problem, before, order)[1])
+        for vehicle, route in enumerate(before):
+            for first, second in combinations_with_replacement(range(len(route) + 1), 2):
+                new = [*route[:first], *[pickup] * int(pickup != NONE), *route[first:second], dropoff, *route[second:]]
+                other = score(problem, [*before[:vehicle], new, *before[vehicle + 1 :]])
+                assert other.cost == inf or found <= (other.left_out, other.cost + 1e-6), (before, new)
