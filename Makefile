@@ -4,43 +4,45 @@ BIN := .venv/bin
 # Modules are compiled on first use, not on installation. If that were not kept, every start would take twice as long.
 unexport PYTHONDONTWRITEBYTECODE
 
+DEV := .venv/.dev .venv/.ipopt
+
 .PHONY: demo test test-kafka test-system lint bench-tools constraints compiled
 
 demo: .venv/.ipopt
 	$(BIN)/dispatcher demo $(ARGS)
 
-test: .venv/.ipopt,dev compiled
+test: $(DEV) compiled
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 # Needs Java 17, Maven and openssl.
-test-kafka: .venv/.ipopt,dev compiled
+test-kafka: $(DEV) compiled
 	$(BIN)/pytest -m kafka $(ARGS)
 
 # Needs Chromium, Prometheus, npm and git.
-test-system: .venv/.ipopt,dev,sumo compiled
+test-system: $(DEV) .venv/.sumo compiled
 	$(BIN)/pytest -m system -n 2 --dist loadfile $(ARGS)
 
-lint: .venv/.ipopt,dev
+lint: $(DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench-tools: .venv/.ipopt,bench
+bench-tools: .venv/.ipopt .venv/.bench
 
 constraints: .venv/.dev
 	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --upgrade --output-file constraints.txt
 
 # Once, before the test processes would each do it.
-compiled: .venv/.ipopt,dev
-	$(BIN)/python -c "from dispatcher.planning.warm_up import warm_up; warm_up()"
+compiled: $(DEV)
+	$(BIN)/dispatcher warm-up
 
 $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=...')"
 	$(PYTHON) -m venv .venv
 
-# A stamp is named for the extras that it stands for.
+# Each extra has a stamp of its own, so that no target installs what another has installed.
 .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt --editable ".[$*]"
 	@touch $@

@@ -11,7 +11,7 @@ RUN pip install --no-cache-dir --constraint constraints.txt --editable . \
 
 USER 10001
 # Kernels are cached for this kind of processor. On another kind, the first start compiles them again.
-RUN ["python", "-c", "from dispatcher.planning.warm_up import warm_up; warm_up()"]
+RUN ["dispatcher", "warm-up"]
 
 EXPOSE 6066
 CMD ["dispatcher", "serve", "/config/dispatcher.toml", "--host", "0.0.0.0", "--port", "6066"]

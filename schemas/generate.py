@@ -20,6 +20,10 @@ class _Draft7(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
+    def normalize_name(self, name: str) -> str:
+        """Consumers generate code from the released name of this definition."""
+        return super().normalize_name(name).replace("RequestedStop", "Visit")
+
     def generate(self, schema: Any, mode: Any = "validation") -> dict[str, Any]:
         generated = super().generate(schema, mode)
         definitions = {"definitions": generated.pop("$defs")} if "$defs" in generated else {}

@@ -1,7 +1,7 @@
 """How a message is read off a public topic, and how it travels from there to its zone's inbox."""
 
 import time
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, TypedDict
 
 from aiokafka import ConsumerRecord
@@ -57,7 +57,7 @@ def blamed(received: Received) -> Received:
 def seal(received: Received, sent_s: float) -> Envelope:
     raw, refusal = received.raw, None
     if isinstance(received.content, Refusal):
-        raw, refusal = raw[:MAX_ECHO_BYTES], asdict(received.content)
+        raw, refusal = raw[:MAX_ECHO_BYTES], _encode_refusal(received.content)
     return {"source": received.source, "sent_s": sent_s, "raw": raw.decode("latin-1"), "refusal": refusal}
 
 
@@ -65,4 +65,21 @@ def unseal(envelope: Envelope) -> Received:
     raw = envelope["raw"].encode("latin-1")
     if envelope["refusal"] is None:
         return parse(raw, envelope["source"])
-    return Received(envelope["source"], raw, Refusal(**envelope["refusal"]))
+    return Received(envelope["source"], raw, _decode_refusal(envelope["refusal"]))
+
+
+def _encode_refusal(refusal: Refusal) -> dict[str, Any]:
+    """The keys are spelt out because inboxes store them."""
+    return {
+        "code": refusal.code,
+        "detail": refusal.detail,
+        "field": refusal.field,
+        "id": refusal.id,
+        "rejects": refusal.rejects,
+        "zone": refusal.zone,
+        "at": refusal.at,
+    }
+
+
+def _decode_refusal(stored: dict[str, Any]) -> Refusal:
+    return Refusal(*(stored[key] for key in ("code", "detail", "field", "id", "rejects", "zone", "at")))

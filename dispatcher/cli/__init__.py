@@ -6,6 +6,7 @@ from typing import NoReturn
 
 import click
 
+from dispatcher.cli.check import check
 from dispatcher.cli.experiments import experiments
 from dispatcher.cli.init import init
 from dispatcher.cli.network import network
@@ -14,6 +15,7 @@ from dispatcher.cli.plan import plan
 from dispatcher.cli.replay import replay
 from dispatcher.cli.solve import solve
 from dispatcher.cli.terminal import printable
+from dispatcher.cli.warm_up import warm_up
 from dispatcher.errors import InputError
 
 _UNUSABLE = 2
@@ -21,7 +23,7 @@ _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[experiments, init, network, pareto, plan, replay, solve],
+    commands=[check, experiments, init, network, pareto, plan, replay, solve, warm_up],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="dispatcher")

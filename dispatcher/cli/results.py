@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from dispatcher.cli.options import FILE, Command
-from dispatcher.cli.terminal import printable
+from dispatcher.cli.terminal import print_rows, printable
 from dispatcher.errors import InputError
 
 if TYPE_CHECKING:
@@ -90,9 +90,7 @@ def print_summary(run: "Run", results: Results, extra: dict[str, str] | None = N
         "Solve time": f"{summary.solve_s:.2f} s",
         **results.describe(),
     }
-    for label, value in rows.items():
-        if value:
-            click.echo(f"{label:<14}{value}")
+    print_rows(rows)
     letters = [message for message in run.messages if message["type"] == "dead.letter"]
     for letter in letters[:_DEAD_LETTERS_SHOWN]:
         click.echo(printable(f"Refused {letter['source']}: {letter['detail']}"))

@@ -13,6 +13,13 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
+def print_rows(rows: dict[str, str]) -> None:
+    """Print a summary with its labels in a column. Rows with no value are left out."""
+    for label, value in rows.items():
+        if value:
+            click.echo(f"{label:<14}{value}")
+
+
 class ProgressLines:
     """A line on standard error every few seconds, so that a short run prints none."""
 

@@ -31,8 +31,10 @@ def _default_if_null(value: object) -> object:
 _NULL_IS_ABSENT = BeforeValidator(_default_if_null)
 
 
-class Visit(Place):
+class RequestedStop(Place):
     """A place to serve. All three times bound the start of service."""
+
+    model_config = ConfigDict(title="Visit")
 
     service_s: Annotated[Duration, _NULL_IS_ABSENT] = 0.0
     earliest: Time | None = None
@@ -52,8 +54,8 @@ class RequestCreated(Closed):
     type: Literal["request.created"]
     id: Id
     at: Time
-    dropoff: Visit
-    pickup: Visit | None = None
+    dropoff: RequestedStop
+    pickup: RequestedStop | None = None
     demand: Annotated[tuple[Amount, ...], Field(max_length=64), _NULL_IS_ABSENT] = ()
     zone: Id | None = None
     late_per_hour: Amount | None = None

@@ -142,7 +142,7 @@ class Replanner:
                 continue
             self._state.reassignments += request.vehicle not in (None, vehicle.name)
             request.vehicle, request.eta_s, request.reason, request.detail = vehicle.name, halt.start_s, None, None
-            if (over_s := halt.start_s - request.order.dropoff.latest_s) > LATE_S:
+            if (over_s := halt.overdue_s) > LATE_S:
                 request.reason = "deadline_impossible"
                 request.detail = f"The goods are aboard and will be delivered, but about {over_s:.0f} s after `latest`."
             ledger.touch(request)
@@ -159,9 +159,9 @@ class Replanner:
                 ledger.touch(request)
             return
         if min(order.dropoff.latest_s, order.pickup.latest_s if order.pickup else inf) < inf:
-            if request.least_trip_s is None:
-                request.least_trip_s = admission.least_trip_s(order, self._state.name, self._city)
-            if admission.is_too_late(order, request.least_trip_s, now_s):
+            if request.hopeless_after_s is None:
+                request.hopeless_after_s = admission.hopeless_after_s(order, self._state.name, self._city)
+            if now_s > request.hopeless_after_s:
                 detail = "It cannot be served by `latest`, even on empty roads."
                 ledger.move(request, "rejected", now_s, "deadline_impossible", detail)
                 return

@@ -7,18 +7,18 @@ import numpy as np
 from dispatcher.messages.config import Config
 from dispatcher.planning.alternation import Alternation, Candidate
 from dispatcher.planning.build.complete_graph import CompleteGraph, FleetRoads
+from dispatcher.planning.build.previous_routes import previous_route
 from dispatcher.planning.build.priced_roads import Paths, PricedRoads
-from dispatcher.planning.build.road_paths import previous_route
 from dispatcher.planning.districts import plan_in_districts
 from dispatcher.planning.engines.selection import method_for
-from dispatcher.planning.evaluate import reasons as left_out
 from dispatcher.planning.evaluate.goods_aboard import with_room_for_goods_aboard
+from dispatcher.planning.evaluate.reasons import reason_for
 from dispatcher.planning.evaluate.timing import Timer
 from dispatcher.planning.model.budget import Budget
-from dispatcher.planning.model.routing_problem import Routes
 from dispatcher.planning.model.steps import Step
 from dispatcher.planning.model.stopwatch import Stopwatch
 from dispatcher.planning.model.task import Plan, Task
+from dispatcher.planning.model.visits import Routes
 from dispatcher.planning.polish.refinement import Refinement
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph
@@ -59,35 +59,36 @@ class Planner:
             left = budget.share(share, reserve_s=after_s)
             return left if budget.iterations is not None else Budget(max(left.seconds, share * least_s))
 
-        def solve(graph: CompleteGraph, start: Routes, share: float) -> Candidate:
+        def timer_on(paths: Paths) -> Timer:
+            graph = CompleteGraph(task, fleet, self._config.prices, paths, self._max_route_m)
+            return Timer(graph, self._method.solve_speeds)
+
+        def solve(timer: Timer, start: Routes, share: float) -> Candidate:
             watch.lap("matrices")
-            problem = with_room_for_goods_aboard(graph.problem, start)._replace(move_cost=self._min_saving(fleet))
-            alternation = Alternation(graph, self._method, self._config.planning.max_alternations, seed, watch)
+            problem = with_room_for_goods_aboard(timer.evaluator, start)._replace(move_cost=self._min_saving(fleet))
+            alternation = Alternation(timer, self._method, self._config.planning.max_alternations, seed, watch)
             return alternation.best(self._method.attempts(problem), start, search_budget(share))
 
-        graph = CompleteGraph(task, fleet, self._config.prices, self._method.paths, self._max_route_m)
+        timer = timer_on(self._method.paths)
+        graph = timer.graph
         previous = [previous_route(graph, vehicle) for vehicle in range(len(task.starts))]
-        solution = solve(graph, [stops for stops, _ in previous], 1.0)
-        refinement = self._refinement(graph, solution)
+        solution = solve(timer, [route for route, _ in previous], 1.0)
+        refinement = Refinement(timer, self._config, solution.tours)
         if _may_need_quickest_paths(graph, solution):
-            quickest = CompleteGraph(task, fleet, self._config.prices, Paths.QUICKEST, self._max_route_m)
-            second = solve(quickest, _routes(graph, solution), 0.1)
+            second = solve(timer_on(Paths.QUICKEST), _routes(graph, solution), 0.1)
             if second.merit[:-1] < solution.merit[:-1]:
-                solution, refinement = second, self._refinement(graph, second)
+                solution, refinement = second, Refinement(timer, self._config, second.tours)
                 refinement.economise()
         refinement.refine([tour for _, tour in previous if tour], self._min_saving(fleet), budget)
 
         steps: list[list[Step]] = [[] for _ in task.starts]
         for timed, tour_steps in refinement.steps().items():
             steps[timed.tour.vehicle] = tour_steps
-        reasons = {graph.orders[order].id: left_out.reason(graph, order) for order in solution.left_out}
+        reasons = {graph.orders[order].id: reason_for(timer.evaluator, order) for order in solution.left_out}
         rule = self._method.capacity_rule
         edges = rule.overloaded_edges(graph, list(refinement.steps())) if rule else refinement.overloaded_edges()
         watch.lap("paths")
         return Plan(steps, reasons, edges)
-
-    def _refinement(self, graph: CompleteGraph, solution: Candidate) -> Refinement:
-        return Refinement(graph, Timer(graph, self._method.solve_speeds), self._config, solution.tours)
 
     def _min_saving(self, fleet: FleetRoads) -> float:
         return max(self._config.planning.min_saving_s * min(r.cost_per_s for r in fleet.profiles), _LEAST_SAVING)
@@ -117,5 +118,5 @@ def _may_need_quickest_paths(graph: CompleteGraph, solution: Candidate) -> bool:
 def _routes(graph: CompleteGraph, solution: Candidate) -> Routes:
     routes: Routes = [[] for _ in graph.task.starts]
     for timed in solution.tours:
-        routes[timed.tour.vehicle] = timed.tour.stops
+        routes[timed.tour.vehicle] = timed.tour.visits
     return routes

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dispatcher.planning.build.complete_graph import CompleteGraph
 from dispatcher.planning.build.priced_roads import Paths
-from dispatcher.planning.build.road_paths import leg_cells, recover, without_order
+from dispatcher.planning.build.road_paths import leg_cells, recover
 from dispatcher.planning.engines.method import Attempt, Method
 from dispatcher.planning.evaluate.timing import TimedTour, Timer
 from dispatcher.planning.model.budget import Budget
-from dispatcher.planning.model.routing_problem import NONE, Routes, RoutingProblem
+from dispatcher.planning.model.routes import without_order
+from dispatcher.planning.model.routing_problem import RoutingProblem
 from dispatcher.planning.model.stopwatch import Stopwatch
+from dispatcher.planning.model.visits import NONE, Routes, stops_in
 
 # Of the budget that is left, when the speeds or the paths may give the next round something new.
 _ROUND_SHARE = 0.8
@@ -23,15 +24,14 @@ _CHANGE = 0.005
 class Candidate:
     tours: list[TimedTour]  # feasible; vehicles with nothing to do have none
     left_out: list[int]
-    merit: tuple[
-        float, ...
-    ]  # lower is better: orders left out by falling rank, whether a capacity rule is broken, cost
+    # Lower is better: the orders left out by falling rank, whether a capacity rule is broken, and the cost.
+    merit: tuple[float, ...]
 
 
 class Alternation:
-    def __init__(self, graph: CompleteGraph, method: Method, rounds: int, seed: int, watch: Stopwatch) -> None:
-        self._graph, self._method, self._rounds, self._seed, self._watch = graph, method, rounds, seed, watch
-        self._timer = Timer(graph, method.solve_speeds)
+    def __init__(self, timer: Timer, method: Method, rounds: int, seed: int, watch: Stopwatch) -> None:
+        self._timer, self._method, self._rounds, self._seed, self._watch = timer, method, rounds, seed, watch
+        self._graph = timer.graph
 
     def best(self, attempts: list[Attempt], start: Routes, budget: Budget) -> Candidate:
         """The outer loop. Time that one attempt leaves unused goes to the others."""
@@ -83,9 +83,9 @@ class Alternation:
     def _solution(self, tours: list[TimedTour]) -> Candidate:
         tours = [self._made_feasible(timed) for timed in tours]
         rank = self._graph.problem.orders.rank
-        is_out = np.ones(len(self._graph.calls) + 1, bool)
-        is_out[[stop for timed in tours for stop in timed.tour.stops]] = False
-        left_out = np.flatnonzero(is_out[: len(rank)])
+        is_out = np.ones(len(self._graph.stops), bool)
+        is_out[[stop for timed in tours for stop in stops_in(timed.tour.visits)]] = False
+        left_out = np.flatnonzero(is_out[self._graph.problem.orders.dropoff])
         by_rank = np.bincount(rank[left_out], minlength=rank.max(initial=0) + 1)[::-1]
         rule = self._method.capacity_rule
         overloads = 0 if rule is None else len(rule.overloaded_edges(self._graph, tours))
@@ -94,11 +94,12 @@ class Alternation:
 
     def _made_feasible(self, timed: TimedTour) -> TimedTour:
         """Shed the least important work. A tour can be longer than the search took it for, through its turns."""
-        graph, rank = self._graph, self._graph.problem.orders.rank
+        graph, problem, vehicle = self._graph, self._graph.problem, timed.tour.vehicle
         while not timed.is_feasible:
-            served = [stop for stop in timed.tour.stops if 0 <= stop < len(rank)]
-            kept = without_order(graph, timed.tour.stops, min(reversed(served), key=lambda order: rank[order]))
-            (timed,) = self._timer.time([recover(graph, timed.tour.vehicle, kept)])
+            served = [problem.stops.order.item(stop) for kind, stop in timed.tour.visits if kind == "dropoff"]
+            least = min(reversed(served), key=problem.orders.rank.item)
+            kept = without_order(problem, vehicle, timed.tour.visits, least)
+            (timed,) = self._timer.time([recover(graph, vehicle, kept)])
         return timed
 
 
@@ -106,12 +107,12 @@ def _corrected(problem: RoutingProblem, tours: list[TimedTour]) -> RoutingProble
     """The problem with the legs in use as they are really driven, or None if it has them so already."""
     legs, is_changed = problem.legs, False
     for timed in tours:
-        (profile, origins, targets), route = leg_cells(problem, timed.tour), timed.route
+        (profile, origins, targets), route = leg_cells(problem, timed.tour), timed.speed_route
         used = np.flatnonzero((targets != NONE) & (targets != origins))
         cells = (profile, origins[used], targets[used])
-        driven = (timed.edge_cost, route.length_m / route.max_mps, route.length_m)
+        driven = timed.evaluation.legs._replace(time_s=timed.per_leg(route.length_m / route.max_mps).tolist())
         for field, values in zip(legs._fields, driven, strict=True):
-            assumed, real = getattr(legs, field)[cells], timed.per_leg(values)[used]
+            assumed, real = getattr(legs, field)[cells], np.take(values, used)
             # Time and length only grow, or the rounds could go in circles.
             real = real if field == "cost" else np.maximum(real, assumed)
             if not timed.is_feasible or not np.allclose(real, assumed, rtol=_CHANGE):

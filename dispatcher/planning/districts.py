@@ -102,7 +102,7 @@ def _units(task: Task) -> list[District]:
 def _middle(unit: District, task: Task, network: RoadNetwork) -> tuple[float, float]:
     starts = [task.starts[vehicle] for vehicle in unit.vehicles]
     orders = unit.waiting + [order for start in starts for order in start.aboard]
-    nodes = [call.node for order in orders for call in (order.pickup, order.dropoff) if call] or [starts[0].depot]
+    nodes = [stop.node for order in orders for stop in (order.pickup, order.dropoff) if stop] or [starts[0].depot]
     lat, lon = (sum(degrees[node] for node in nodes) / len(nodes) for degrees in (network.lat, network.lon))
     return lat, lon * np.cos(np.radians(network.lat[0]))
 

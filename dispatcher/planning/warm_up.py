@@ -11,7 +11,7 @@ from dispatcher.planning.engines import search
 from dispatcher.planning.engines.speeds import exact
 from dispatcher.planning.model.budget import Budget
 from dispatcher.planning.model.stopwatch import Stopwatch
-from dispatcher.planning.model.task import Call, Order, Start, Task
+from dispatcher.planning.model.task import Order, Start, Stop, Task
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph
 from dispatcher.roads.traffic import Traffic
@@ -30,7 +30,7 @@ def warm_up(engine: EngineName = "fast") -> None:
     graph = RoadGraph(network, "dead_ends")  # so that there is a turn restriction
     planner = Planner(trial, network, graph)
     # It is late, so that a quicker path is looked for too.
-    order = Order("order", 0.0, None, Call(1, due_s=0.0), (), 1.0, frozenset(), 0.0)
+    order = Order("order", 0.0, None, Stop(1, due_s=0.0), (), 1.0, frozenset(), 0.0)
     start = Start(kind, 0, (), 0, 0.0, [], 0.0, 0.0, np.inf, [], [])
     conditions = Traffic(network, trial.roads, trial.component).conditions(0.0)
     planner.plan(Task(0.0, [start], [order]), conditions, Budget(iterations=1), after_s=0, seed=0, watch=Stopwatch())

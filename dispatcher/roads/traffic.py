@@ -17,7 +17,6 @@ from dispatcher.roads.network import RoadNetwork
 # A message stamped further ahead than this counts from its arrival, and whatever arrives next replaces it.
 MAX_CLOCK_LEAD_S = 60.0
 MAX_ROUTE_LOADS = 10_000
-_SAVED_ARRAYS = ("_count", "_observed_kmh", "_count_at_s", "_count_until_s", "_closed", "_closed_at_s")
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,15 +102,15 @@ class Traffic:
             load_ends=np.cumsum([len(load.edges) for load in loads]),
             load_edges=np.concatenate([load.edges for load in loads]),
             load_vehicles=np.concatenate([load.vehicles for load in loads]),
-            **{name: getattr(self, name) for name in _SAVED_ARRAYS},
+            **self._stored_arrays(),  # type: ignore[arg-type]
         )
         return file.getvalue()
 
     def restore(self, saved: bytes) -> None:
         """Replace all that is known."""
         with np.load(io.BytesIO(saved)) as arrays:
-            for name in _SAVED_ARRAYS:
-                setattr(self, name, arrays[name])
+            for name, own in self._stored_arrays().items():
+                own[:] = arrays[name]
             self.newest_s, senders = orjson.loads(arrays["names"].tobytes())
             edges, vehicles = (np.split(arrays[name], arrays["load_ends"]) for name in ("load_edges", "load_vehicles"))
             times_s = arrays["load_times_s"].tolist()
@@ -120,6 +119,17 @@ class Traffic:
             for index, (component, zone) in enumerate(senders, 1)
         }
         self._fresh_until_s = -np.inf
+
+    def _stored_arrays(self) -> dict[str, Floats | Flags]:
+        """The keys are in users' stored checkpoints, so they must not change."""
+        return {
+            "_count": self._count,
+            "_observed_kmh": self._observed_kmh,
+            "_count_at_s": self._count_at_s,
+            "_count_until_s": self._count_until_s,
+            "_closed": self._closed,
+            "_closed_at_s": self._closed_at_s,
+        }
 
     def _look_up(self, rows: Sequence[EdgeRow]) -> tuple[Ints, Ints, int]:
         """The distinct known edges, the last row that names each, and the number of rows for unknown edges."""

@@ -17,7 +17,7 @@ class EdgeDrive(NamedTuple):
     waits_for_start: bool = False  # only the first edge of a drive does
 
 
-class Stop(NamedTuple):
+class TimedStop(NamedTuple):
     node: int
     unloads: bool
     requests: tuple[str, ...]
@@ -25,7 +25,7 @@ class Stop(NamedTuple):
     duration_s: float
 
 
-Move = EdgeDrive | Stop
+Move = EdgeDrive | TimedStop
 
 
 def read_moves(command: VehicleCommand, network: RoadNetwork) -> list[Move]:
@@ -40,7 +40,7 @@ def read_moves(command: VehicleCommand, network: RoadNetwork) -> list[Move]:
                 start_s += float(network.length_m[edge]) / speed_mps
         else:
             node, duration_s = network.node_index[step["node"]], parse_time(step["end"]) - start_s
-            moves.append(Stop(node, step["do"] == "dropoff", tuple(step["requests"]), start_s, duration_s))
+            moves.append(TimedStop(node, step["do"] == "dropoff", tuple(step["requests"]), start_s, duration_s))
     return moves
 
 
@@ -59,7 +59,7 @@ def arrears(
     to_load, to_unload = unloaded - loaded, aboard - unloaded
     kept: list[Move] = []
     for move in reversed(overdue):
-        if isinstance(move, Stop):
+        if isinstance(move, TimedStop):
             owed = set(move.requests) & (to_unload if move.unloads else to_load)
             if owed:
                 kept.append(move._replace(requests=tuple(sorted(owed))))
@@ -71,12 +71,12 @@ def arrears(
 def leading_drives(moves: Iterable[Move]) -> list[EdgeDrive]:
     drives = []
     for move in moves:
-        if isinstance(move, Stop):
+        if isinstance(move, TimedStop):
             break
         drives.append(move)
     return drives
 
 
 def _requests(moves: Iterable[Move], *, unloads: bool) -> set[str]:
-    stops = (move for move in moves if isinstance(move, Stop) and move.unloads == unloads)
+    stops = (move for move in moves if isinstance(move, TimedStop) and move.unloads == unloads)
     return {request for stop in stops for request in stop.requests}

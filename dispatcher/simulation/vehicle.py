@@ -9,7 +9,7 @@ from typing import Any
 from dispatcher.messages.outputs import VehicleCommand
 from dispatcher.messages.times import format_time, parse_time
 from dispatcher.simulation.faults import Faults
-from dispatcher.simulation.itinerary import EdgeDrive, Move, Stop, arrears, leading_drives, read_moves
+from dispatcher.simulation.itinerary import EdgeDrive, Move, TimedStop, arrears, leading_drives, read_moves
 from dispatcher.simulation.navigator import Navigator
 
 Report = dict[str, Any]
@@ -60,7 +60,7 @@ class SimulatedVehicle:
             return
         self.revision, self._is_blocked = command["revision"], False
         moves = read_moves(command, self._network)
-        in_hand = self.aboard.union(self._current.requests if isinstance(self._current, Stop) else ())
+        in_hand = self.aboard.union(self._current.requests if isinstance(self._current, TimedStop) else ())
         owed = arrears(self._ahead, moves, parse_time(command["issued_at"]), in_hand, reports=self._faults.reports)
         self._ahead = deque(move for move in [*owed, *moves] if not self._is_made(move))
         edges = [drive.edge for drive in leading_drives(self._ahead)]
@@ -105,11 +105,13 @@ class SimulatedVehicle:
         if self._is_blocked or not self._ahead:
             return False
         move = self._ahead[0]
-        start_s = max(self._until_s, move.start_s) if isinstance(move, Stop) or move.waits_for_start else self._until_s
+        start_s = (
+            max(self._until_s, move.start_s) if isinstance(move, TimedStop) or move.waits_for_start else self._until_s
+        )
         if start_s > now_s:
             return False
         self._since_s, self._revision_at_node = start_s, self.revision
-        if isinstance(move, Stop):
+        if isinstance(move, TimedStop):
             self._begin_stop(move)
         else:
             self._begin_drive(move)
@@ -122,20 +124,20 @@ class SimulatedVehicle:
         move, node = self._ahead[0], self.node
         if isinstance(self._current, EdgeDrive):
             node = int(self._network.head[self._current.edge])
-        if isinstance(move, Stop):
+        if isinstance(move, TimedStop):
             if move.node == node:
                 return True
         elif self._network.tail[move.edge] == node and not self._navigator.conditions.closed[move.edge]:
             return True
         drives = leading_drives(self._ahead)
         rest = list(islice(self._ahead, len(drives), None))
-        goal = rest[0].node if rest and isinstance(rest[0], Stop) else int(self._network.head[drives[-1].edge])
+        goal = rest[0].node if rest and isinstance(rest[0], TimedStop) else int(self._network.head[drives[-1].edge])
         way = self._navigator.way(node, self._driven, goal, drives)
         if way is not None:
             self._ahead = deque([*way, *rest])
         return way is not None
 
-    def _begin_stop(self, stop: Stop) -> None:
+    def _begin_stop(self, stop: TimedStop) -> None:
         """The goods are claimed now, and change hands when the stop ends."""
         self._ahead.popleft()
         if stop.unloads:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dispatcher.messages.config import Config
-from dispatcher.messages.inputs import RequestCreated, VehicleState, Visit
+from dispatcher.messages.inputs import RequestCreated, RequestedStop, VehicleState
 from dispatcher.messages.outputs import DriveStep, RequestStatus, StopStep, VehicleCommand
 from dispatcher.messages.times import parse_time
 from dispatcher.roads.network import RoadNetwork
@@ -75,7 +75,7 @@ def state_entry(network: RoadNetwork, state: VehicleState) -> Entry:
 
 
 def order_entry(network: RoadNetwork, order: RequestCreated) -> Entry:
-    def visit(place: Visit | None) -> Entry | None:
+    def visit(place: RequestedStop | None) -> Entry | None:
         if place is None:
             return None
         return {"position": place_position(network, place), "due": place.due, "latest": place.latest}

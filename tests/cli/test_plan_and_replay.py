@@ -78,3 +78,35 @@ def test_what_cannot_be_used_gets_one_line_and_status_2(dispatcher, line, words)
 def test_help_imports_nothing_heavy():
     probe = "import sys, streams.cli; print(sorted({'numpy', 'pydantic', 'faust', 'kafka'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_check_prints_the_cost_and_each_broken_rule(dispatcher, tmp_path):
+    _, summary, _ = dispatcher("replay a.toml a.jsonl --out out.jsonl.gz --iterations 10")
+    status, out, _ = dispatcher("check a.toml a.jsonl out.jsonl.gz")
+    (cost,) = (line for line in summary.splitlines() if line.startswith("Cost"))
+    assert (status, cost in out, "Broken rules  none" in out) == (0, True, True)
+    (tmp_path / "a.toml").write_text(CONFIG + "range_km = 1.5\n")
+    status, out, _ = dispatcher("check a.toml a.jsonl out.jsonl.gz")
+    assert (status, out.count("range: van: its range runs out 500 m before 0")) == (1, 2)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("{", "line 1: this is not JSON"),
+        (json.dumps(order("a", 1)), "its `type` is none of the four"),
+        ('{"type": "request.status", "id": "a", "at": "noon", "status": "assigned"}', "'noon' is not an RFC 3339"),
+        (
+            '{"type": "vehicle.command", "vehicle": "van", "revision": 1, "issued_at": "", "steps": [{"do": "drive"}]}',
+            "`steps.0.start`: field required",
+        ),
+    ],
+)
+def test_check_refuses_a_file_that_is_no_output(dispatcher, tmp_path, line, cause):
+    (tmp_path / "out.jsonl").write_text(line)
+    status, _, error = dispatcher("check a.toml a.jsonl out.jsonl")
+    assert (status, cause in error) == (2, True), error
+
+
+def test_warm_up_says_that_it_is_done(dispatcher):
+    assert dispatcher("warm-up")[:2] == (0, "The planner is compiled.\n")

@@ -4,7 +4,7 @@ from typing import get_args
 
 from dispatcher.messages import parsing
 from dispatcher.messages.fields import MAX_ID_LENGTH
-from dispatcher.messages.inputs import RequestCreated, Visit
+from dispatcher.messages.inputs import RequestCreated, RequestedStop
 from dispatcher.messages.outputs import Reason, Status
 from streams.topics import TOPIC_OF
 from tests.support.manual import ROOT, blocks, page, section, table_rows
@@ -28,7 +28,7 @@ def test_the_examples_are_those_that_the_schemas_check():
 def test_topics_fields_statuses_and_reasons_are_complete():
     topics = table_rows(TEXT.split("\n## ")[0])
     assert {kind: row[0].strip("`") for row in topics for kind in names(row[2])} == TOPIC_OF
-    assert listed("Requests") == {*RequestCreated.model_fields, *Visit.model_fields} - {"type"}
+    assert listed("Requests") == {*RequestCreated.model_fields, *RequestedStop.model_fields} - {"type"}
     assert listed("Request status") == {*get_args(Status), *get_args(Reason)}
 
 

@@ -8,15 +8,19 @@ import pytest
 
 from tests.support.fleets import replay
 from tests.support.random_days import random_day
-from tests.support.referee import Referee
+from tests.support.referee import held_to_rules
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_a_random_day_keeps_every_rule_and_adds_up(seed):
     city, events = random_day(seed)
     said = replay(city, *events)
-    grams, length_m = Referee(city, events, said.messages).check()
-    assert (said.summary.terms.co2_kg, said.summary.total_km) == pytest.approx((grams / 1000, length_m / 1000))
+    found, summary = held_to_rules(city, events, said.messages), said.summary
+    assert (summary.terms.co2_kg, summary.total_km) == pytest.approx(
+        (found.co2_kg, sum(found.length_m.values()) / 1000)
+    )
+    assert summary.cost == pytest.approx(found.cost(city.config.prices), abs=1e-3)
+    assert {said.outcome(event["id"])[0] for event in events if "dropoff" in event}.isdisjoint({"assigned", "aboard"})
 
 
 def test_a_run_counted_in_iterations_repeats_itself():
@@ -37,4 +41,8 @@ def test_the_audit_finds_no_fault_in_a_scenario(shared, tmp_path, command, scena
     found = json.loads(audit.stdout)
     assert (found["faults"], found["unserved"]) == (0, 0)
     assert found["cost"] <= most
-    assert float(summary.split("Cost")[1].split()[0]) == pytest.approx(found["cost"], abs=0.01)
+    own = subprocess.run(
+        [sys.executable, "-m", "streams", "check", *files, out], check=True, capture_output=True, text=True
+    )
+    for printed in (summary, own.stdout):
+        assert float(printed.split("Cost")[1].split()[0]) == pytest.approx(found["cost"], abs=0.01)

@@ -17,7 +17,7 @@ from tests.support.fleets import (
     stops,
     street,
 )
-from tests.support.referee import acts_of
+from tests.support.referee import moves_of
 from tests.support.road_networks import network_of, paper_example, two_way
 
 
@@ -35,7 +35,7 @@ def test_committed_steps_stand_when_a_nearer_order_appears():
     live = Live(city_of(street()))
     first = live.at(0, order("a", 3, service_s=60)).commands()[0]
     second = live.at(280, order("b", 1, 280, pickup=2)).commands()[0]
-    assert acts_of(second)[:2] == acts_of(first)[3:5]
+    assert moves_of(second)[:2] == moves_of(first)[3:5]
     assert stops(second) == [("dropoff", "3", "a"), ("pickup", "2", "b"), ("dropoff", "1", "b")]
 
 

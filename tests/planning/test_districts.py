@@ -5,7 +5,7 @@ import pytest
 from dispatcher.planning import districts
 from tests.support.fleets import city_of, order, plan, replay, street
 from tests.support.random_days import random_day
-from tests.support.referee import Referee
+from tests.support.referee import held_to_rules
 
 
 @pytest.fixture(autouse=True)
@@ -17,7 +17,7 @@ def small_districts(monkeypatch):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_day_in_districts_keeps_every_rule(seed):
     city, events = random_day(seed, orders=25)
-    Referee(city, events, replay(city, *events).messages).check()
+    held_to_rules(city, events, replay(city, *events).messages)
 
 
 def test_each_district_is_served_by_its_own_vehicles():

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dispatcher.formats.config_file import load_config
 from dispatcher.online.city import City
 from streams.clients import Sender
-from tests.support.referee import Referee
+from tests.support.referee import held_to_rules
 from tests.support.service import SIDE, Service, order, write_config
 from tests.support.waiting import wait_until
 
@@ -103,6 +103,6 @@ def judge(service, orders):
     commands = {(command["revision"], command["vehicle"]): command for command in published}
     statuses = sorted(service.seen("request.status"), key=lambda status: status["at"])
     city = City.load(load_config(service.config_path))
-    Referee(city, orders, [commands[key] for key in sorted(commands)] + statuses).check()
+    held_to_rules(city, orders, [commands[key] for key in sorted(commands)] + statuses)
     ends = Counter({status["id"]: status["status"] for status in statuses}.values())
     return {"orders": len(orders), **ends, "revisions": len(commands), "sent again": len(published) - len(commands)}

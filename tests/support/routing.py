@@ -1,4 +1,4 @@
-"""The routing problem's rules and objective in plain Python, brute force, and random problems with every feature."""
+"""Scores by the evaluator, brute force, and random problems with every feature."""
 
 from functools import cache
 from itertools import combinations, permutations, product
@@ -8,97 +8,32 @@ from typing import NamedTuple
 import numpy as np
 
 from dispatcher.planning.build.plain import plain_problem
-from dispatcher.planning.model.routing_problem import DEPOT_VISIT, NONE, Legs, working_time_s
-
-ROUNDING = 1e-6
-
-
-class Drive(NamedTuple):
-    cost: float  # infinite if a rule is broken
-    length_m: float = 0.0
-    last_dropoff_s: float = -inf
+from dispatcher.planning.evaluate.evaluator import Evaluator
+from dispatcher.planning.model.routes import starts_depot_stay, visit_to, with_depot_work
+from dispatcher.planning.model.routing_problem import Legs
+from dispatcher.planning.model.visits import LOAD, NONE, stops_in
 
 
-class Score(NamedTuple):
+class Merit(NamedTuple):
     """Lower is better."""
 
     left_out: tuple[int, ...]  # goods aboard, and then the others; each by rank from the highest
     cost: float
 
 
-def drive(problem, vehicle, route):
-    """Follow one route."""
-    stops, own = problem.stops, problem.vehicles._make(column[vehicle] for column in problem.vehicles)
-    loads = _loads(problem, vehicle, route)
-    if loads is None or route.count(DEPOT_VISIT) > own.max_depot_visits:
-        return Drive(inf)
-
-    def real_s(time_s):
-        return time_s + own.break_s * (time_s >= own.break_at_s)
-
-    def leg(origin, target):
-        return [0.0 if target == NONE else float(matrix[own.profile, origin, target]) for matrix in problem.legs]
-
-    if not route:
-        cost, _, length_m = leg(own.start_place, own.end_place)
-        return Drive(cost, own.driven_m + length_m) if cost < inf else Drive(0.0, own.driven_m)
-
-    place, time_s, range_m, length_m = own.start_place, own.start_s, own.range_left_m, own.driven_m
-    cost, last_dropoff_s, excesses = own.setup_cost, -inf, []
-    for stop, loaded in zip([*route, None], [*loads, False], strict=True):
-        target = own.end_place if stop is None else own.depot_place if stop == DEPOT_VISIT else stops.place[stop]
-        leg_cost, leg_s, leg_m = leg(place, target)
-        if leg_cost == inf:
-            return Drive(inf)
-        place, cost, time_s, range_m = target, cost + leg_cost, time_s + leg_s, range_m - leg_m
-        length_m += leg_m
-        excesses.append(-range_m)
-        if stop == DEPOT_VISIT:
-            time_s += own.recharge_s * (range_m < own.range_m) + own.load_s * loaded
-            range_m = own.range_m
-        elif stop is not None:
-            time_s = max(time_s, working_time_s(stops.earliest_s[stop], own.break_at_s, own.break_s))
-            excesses.append(real_s(time_s) - stops.latest_s[stop])
-            cost += stops.late_per_s[stop] * max(0.0, real_s(time_s) - stops.due_s[stop])
-            if stop == problem.orders.dropoff[stops.order[stop]]:
-                last_dropoff_s = real_s(time_s)
-                cost += problem.move_cost * (problem.orders.promised_to[stops.order[stop]] not in (NONE, vehicle))
-            time_s += stops.service_s[stop]
-    excesses += [real_s(time_s) - own.end_by_s, length_m - own.max_route_m]
-    return Drive(float(cost), length_m, last_dropoff_s) if max(excesses) <= ROUNDING else Drive(inf)
-
-
-def _loads(problem, vehicle, route):
-    """Whether anything is loaded at each stop; None if goods are mishandled or do not fit."""
-    orders, loads = problem.orders, []
-    aboard = set(np.flatnonzero(orders.carrier == vehicle))
-    for position, stop in enumerate(route):
-        if stop == DEPOT_VISIT:
-            trip = route[position + 1 : [*route, DEPOT_VISIT].index(DEPOT_VISIT, position + 1)]
-            new = [
-                order for order in problem.stops.order[trip] if orders.pickup[order] == orders.carrier[order] == NONE
-            ]
-        elif stop == orders.pickup[order := problem.stops.order[stop]]:
-            new = [order]
-        elif order in aboard:
-            new = []
-            aboard.remove(order)
-        else:
-            return None
-        aboard.update(new)
-        excess = orders.demand[list(aboard)].sum(axis=0) - problem.vehicles.capacity[vehicle]
-        if new and (excess.max(initial=0) > ROUNDING or not orders.allowed[new, vehicle].all()):
-            return None
-        loads.append(bool(new))
-    return loads if all(orders.carrier[order] == vehicle for order in aboard) else None
+def route_cost(problem, vehicle, route):
+    """The evaluator's cost of one route. It is infinite if a rule is broken."""
+    evaluation = Evaluator(problem).evaluate(vehicle, route)
+    return inf if evaluation.violations else evaluation.cost
 
 
 def score(problem, routes):
-    """The whole objective. Its cost is infinite if a rule is broken."""
-    stops = [stop for route in routes for stop in route if stop != DEPOT_VISIT]
-    drives = [drive(problem, vehicle, list(route)) for vehicle, route in enumerate(routes)]
+    """The whole objective by the evaluator. Its cost is infinite if a rule is broken."""
+    stops, evaluator = [stop for route in routes for stop in stops_in(route)], Evaluator(problem)
+    evaluations = [evaluator.evaluate(vehicle, route) for vehicle, route in enumerate(routes)]
     is_sound = len(stops) == len(set(stops)) and len(routes) == len(problem.vehicles.profile)
-    return Score(_left_out(problem, set(problem.stops.order[stops])), _total(problem, drives) if is_sound else inf)
+    cost = evaluator.fleet_cost(evaluations) if is_sound and not any(each.violations for each in evaluations) else inf
+    return Merit(_left_out(problem, set(problem.stops.order[stops])), cost)
 
 
 def _left_out(problem, served):
@@ -107,11 +42,14 @@ def _left_out(problem, served):
     return tuple(missing.count(rank) for rank in sorted(set(ranks), reverse=True))
 
 
-def _total(problem, drives):
-    longest_m = max([problem.longest_route_floor_m, *(each.length_m for each in drives)])
-    latest_s = max([problem.latest_arrival_floor_s, *(each.last_dropoff_s for each in drives)])
-    min_max = problem.longest_route_per_m * longest_m + problem.latest_arrival_per_s * latest_s
-    return sum(each.cost for each in drives) + min_max
+def route_through(problem, vehicle, stops):
+    """The route through these stops, where NONE stands for a stay at the depot."""
+    return with_depot_work(problem, vehicle, [LOAD if stop == NONE else visit_to(problem, int(stop)) for stop in stops])
+
+
+def stops_and_stays(route):
+    """The inverse of `route_through`."""
+    return [stop for position, (_, stop) in enumerate(route) if stop != NONE or starts_depot_stay(route, position)]
 
 
 def routes_serving(problem, vehicle, orders):
@@ -126,19 +64,23 @@ def routes_serving(problem, vehicle, orders):
             ):
                 route = list(sequence)
                 for gap in reversed(gaps):
-                    route.insert(gap, DEPOT_VISIT)
-                yield route
+                    route.insert(gap, NONE)
+                yield route_through(problem, vehicle, route)
 
 
 def brute_force(problem):
     """The best score there is."""
     fleet = range(len(problem.vehicles.profile))
 
+    evaluator = Evaluator(problem)
+
     @cache
-    def best_drives(vehicle, orders):
+    def best_routes(vehicle, orders):
         kept = []
-        for each in sorted(drive(problem, vehicle, route) for route in routes_serving(problem, vehicle, orders)):
-            if each.cost < inf and not any(k.length_m <= each.length_m and k[2] <= each[2] for k in kept):
+        every = (evaluator.evaluate(vehicle, route) for route in routes_serving(problem, vehicle, orders))
+        for each in sorted((each for each in every if not each.violations), key=lambda each: each.cost):
+            last_s = each.schedule.last_dropoff_s
+            if not any(k.length_m <= each.length_m and k.schedule.last_dropoff_s <= last_s for k in kept):
                 kept.append(each)
         return kept
 
@@ -146,8 +88,27 @@ def brute_force(problem):
     for owners in product([NONE, *fleet], repeat=len(problem.orders.rank)):
         left_out = _left_out(problem, {order for order, owner in enumerate(owners) if owner != NONE})
         shares = [tuple(order for order, owner in enumerate(owners) if owner == vehicle) for vehicle in fleet]
-        scores += [Score(left_out, _total(problem, drives)) for drives in product(*map(best_drives, fleet, shares))]
+        scores += [Merit(left_out, evaluator.fleet_cost(each)) for each in product(*map(best_routes, fleet, shares))]
     return min(scores)
+
+
+def road(dropoffs_m, fleet=1, **columns):
+    """Depot goods for places along one road, on which the depot is at 0.
+
+    Other arguments replace the columns of that name, with one value for all or one for each.
+    """
+    at_m = np.array([0, *dropoffs_m], float)
+    places = range(1, len(at_m))
+    problem = plain_problem(
+        abs(at_m[:, None] - at_m), pickup_places=[NONE] * len(places), dropoff_places=places, vehicles=fleet
+    )
+    for name, values in columns.items():
+        (group,) = (group for group in ("stops", "orders", "vehicles") if name in getattr(problem, group)._fields)
+        table = getattr(problem, group)
+        old = getattr(table, name)
+        new = np.broadcast_to(values, len(old)).astype(old.dtype)
+        problem = problem._replace(**{group: table._replace(**{name: new[:, None] if old.ndim == 2 else new})})
+    return problem
 
 
 def random_problem(seed, *, orders, vehicles, shortcuts=False):
@@ -243,4 +204,4 @@ def random_routes(problem, seed):
         route = routes[carrier] if carrier != NONE and rng.random() < 0.8 else route
         for stop in (problem.orders.pickup[order], problem.orders.dropoff[order]):
             route.insert(rng.integers(len(route) // 2, len(route) + 1), int(stop))  # NONE gives a depot visit
-    return routes
+    return [route_through(problem, vehicle, route) for vehicle, route in enumerate(routes)]

@@ -41,7 +41,7 @@ def command_of(vehicle: Vehicle) -> VehicleCommand:
                     "speeds_mps": step.speeds_mps.tolist(),
                 }
             )
-        elif step.do != "recharge":
+        elif step.do in ("load", "pickup", "dropoff"):
             node = network.node_ids[step.node]
             steps.append({"do": step.do, "node": node, "requests": list(step.requests), "start": start, "end": end})
     return {

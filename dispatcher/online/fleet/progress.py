@@ -70,7 +70,7 @@ class Progress:
         self.late_stops += halt.late_s > LATE_S
         if halt.do == "dropoff":
             self.last_dropoff_s = halt.start_s
-        elif halt.do == "recharge":
+        elif halt.do == "charge":
             self.since_charge_m = 0.0
 
 

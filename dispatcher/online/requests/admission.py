@@ -7,12 +7,13 @@ from math import inf
 import orjson
 
 from dispatcher.messages.config import VehicleType
-from dispatcher.messages.inputs import RequestCreated, Visit
+from dispatcher.messages.inputs import RequestCreated, RequestedStop
 from dispatcher.messages.outputs import Reason
 from dispatcher.messages.times import format_time
 from dispatcher.online.city import City
+from dispatcher.planning.evaluate.best_case import last_chance_s
 from dispatcher.planning.model.objective import KMH_PER_MPS
-from dispatcher.planning.model.task import Call, Order
+from dispatcher.planning.model.task import Order, Stop
 from dispatcher.roads.snapping import NoSuchPlace
 
 # A request may be dated a little ahead by its sender's clock, but not by this much.
@@ -33,8 +34,8 @@ def digest_of(event: RequestCreated) -> str:
 
 def order_of(event: RequestCreated, city: City) -> Order:
     late_per_hour = city.config.prices.late_per_hour if event.late_per_hour is None else event.late_per_hour
-    pickup = None if event.pickup is None else _call(event.pickup, "pickup", city)
-    dropoff = _call(event.dropoff, "dropoff", city)
+    pickup = None if event.pickup is None else _stop(event.pickup, "pickup", city)
+    dropoff = _stop(event.dropoff, "dropoff", city)
     return Order(
         event.id, event.at, pickup, dropoff, event.demand, late_per_hour / 3600, frozenset(event.skills), event.priority
     )
@@ -43,18 +44,18 @@ def order_of(event: RequestCreated, city: City) -> Order:
 def spec_of(event: RequestCreated, order: Order, city: City) -> bytes:
     """The request as JSON, with the nodes that it was snapped to and without `meta`."""
     spec = event.model_dump(exclude={"meta"}, exclude_defaults=True)
-    for name, call in (("pickup", order.pickup), ("dropoff", order.dropoff)):
-        if call is not None:
-            spec[name]["node"] = city.network.node_ids[call.node]
+    for name, stop in (("pickup", order.pickup), ("dropoff", order.dropoff)):
+        if stop is not None:
+            spec[name]["node"] = city.network.node_ids[stop.node]
     return orjson.dumps(spec)
 
 
-def _call(visit: Visit, name: str, city: City) -> Call:
+def _stop(visit: RequestedStop, name: str, city: City) -> Stop:
     try:
         node = city.snapper.node_of(visit)
     except NoSuchPlace as error:
         raise Rejection(error.reason, f"{name}: {error.detail}") from None
-    return Call(node, visit.service_s, visit.earliest or -inf, visit.due or inf, visit.latest or inf)
+    return Stop(node, visit.service_s, visit.earliest or -inf, visit.due or inf, visit.latest or inf)
 
 
 def check(order: Order, zone: str, city: City, now_s: float) -> None:
@@ -73,25 +74,20 @@ def check(order: Order, zone: str, city: City, now_s: float) -> None:
 
 
 def _can_reach(order: Order, kind: VehicleType, city: City) -> bool:
-    nodes = [city.depot_of(kind), *(call.node for call in (order.pickup, order.dropoff) if call is not None)]
+    nodes = [city.depot_of(kind), *(stop.node for stop in (order.pickup, order.dropoff) if stop is not None)]
     if all(city.graph.connected(nodes[0], node) for node in nodes[1:]):
         return True
     return not kind.return_to_depot and all(_quickest_s(city, *leg) < inf for leg in pairwise(nodes))
 
 
-def least_trip_s(order: Order, zone: str, city: City) -> float:
-    """From the start of loading or collecting to the dropoff, on empty roads."""
+def hopeless_after_s(order: Order, zone: str, city: City) -> float:
+    """The time after which a hard deadline would be missed even on empty roads, by a vehicle that stood ready."""
     if order.pickup is not None:
-        return order.pickup.service_s + _quickest_s(city, order.pickup.node, order.dropoff.node)
-    kinds = [kind for kind in city.config.vehicles if kind.zone == zone and order.suits(kind)]
-    return min((kind.load_s + _quickest_s(city, city.depot_of(kind), order.dropoff.node) for kind in kinds), default=0)
-
-
-def is_too_late(order: Order, trip_s: float, now_s: float) -> bool:
-    """Whether a hard deadline would be missed even by a vehicle that stood ready."""
-    if order.pickup is None:
-        return now_s + trip_s > order.dropoff.latest_s
-    return now_s > order.pickup.latest_s or max(now_s, order.pickup.earliest_s) + trip_s > order.dropoff.latest_s
+        origins = {(order.pickup.node, 0.0)}
+    else:
+        kinds = [kind for kind in city.config.vehicles if kind.zone == zone and order.suits(kind)]
+        origins = {(city.depot_of(kind), kind.load_s) for kind in kinds} or {(order.dropoff.node, 0.0)}
+    return max(last_chance_s(order, _quickest_s(city, node, order.dropoff.node), load_s) for node, load_s in origins)
 
 
 def _quickest_s(city: City, origin: int, target: int) -> float:

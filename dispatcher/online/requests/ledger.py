@@ -29,7 +29,7 @@ class Request:
     reason: Reason | None = None
     detail: str | None = None
     is_cancel_wanted: bool = False
-    least_trip_s: float | None = None  # worked out when a hard deadline first keeps it out of a plan
+    hopeless_after_s: float | None = None  # worked out when a hard deadline first keeps it out of a plan
     told: RequestStatus | None = None
     told_eta_s: float | None = None
 

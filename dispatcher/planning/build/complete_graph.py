@@ -9,9 +9,10 @@ import numpy as np
 from dispatcher.arrays import Flags, Floats, Floats32, Ints
 from dispatcher.messages.config import Prices
 from dispatcher.planning.build.priced_roads import Paths, PricedRoads
-from dispatcher.planning.model.routing_problem import NONE, Legs, Orders, RoutingProblem, Stops, Vehicles
+from dispatcher.planning.model.routing_problem import Legs, Orders, RoutingProblem, Stops, Vehicles
 from dispatcher.planning.model.steps import halts_in
-from dispatcher.planning.model.task import Call, Order, Start, Task
+from dispatcher.planning.model.task import Order, Start, Stop, Task
+from dispatcher.planning.model.visits import NONE
 
 
 @dataclass(frozen=True)
@@ -35,19 +36,19 @@ class CompleteGraph:
         aboard_count = len(self.orders) - len(task.waiting)
         # Stop i is the dropoff of order i; the pickups follow.
         collected = [(index, o.pickup) for index, o in enumerate(self.orders) if o.pickup and index >= aboard_count]
-        self.calls: list[Call] = [order.dropoff for order in self.orders] + [call for _, call in collected]
+        self.stops: list[Stop] = [order.dropoff for order in self.orders] + [stop for _, stop in collected]
         order_of_stop = np.array([*range(len(self.orders)), *(index for index, _ in collected)], np.int32)
 
-        wanted = [call.node for call in self.calls] + [v for start in task.starts for v in (start.vertex, start.depot)]
+        wanted = [stop.node for stop in self.stops] + [v for start in task.starts for v in (start.vertex, start.depot)]
         vertices, positions = np.unique(np.array(wanted, np.int32), return_inverse=True)
         places = positions.astype(np.int32)
         legs = _measure(fleet, paths, vertices)
         dimensions = max(len(start.kind.capacity) for start in task.starts)
         self.problem = RoutingProblem(
             legs,
-            self._stops(order_of_stop, places[: len(self.calls)]),
+            self._stops(order_of_stop, places[: len(self.stops)]),
             self._orders(order_of_stop, dimensions),
-            self._vehicles(legs, places[len(self.calls) :], dimensions, max_route_m),
+            self._vehicles(legs, places[len(self.stops) :], dimensions, max_route_m),
             longest_route_per_m=prices.longest_route_per_km / 1000,
             longest_route_floor_m=task.longest_route_m,
             latest_arrival_per_s=prices.latest_arrival_per_hour / 3600,
@@ -55,10 +56,10 @@ class CompleteGraph:
         )
 
     def _stops(self, order_of_stop: Ints, places: Ints) -> Stops:
-        times = np.array([(c.earliest_s, c.due_s, c.latest_s) for c in self.calls], float).reshape(-1, 3)
+        times = np.array([(c.earliest_s, c.due_s, c.latest_s) for c in self.stops], float).reshape(-1, 3)
         earliest_s, due_s, latest_s = (times - self.task.now_s).T.copy()
         late_per_s = np.array([order.late_per_s for order in self.orders], float)[order_of_stop]
-        service_s = np.array([call.service_s for call in self.calls], float)
+        service_s = np.array([stop.service_s for stop in self.stops], float)
         return Stops(order_of_stop, places, service_s, earliest_s, due_s, latest_s, late_per_s)
 
     def _orders(self, order_of_stop: Ints, dimensions: int) -> Orders:

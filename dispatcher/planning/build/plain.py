@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from dispatcher.arrays import Floats, Ints
-from dispatcher.planning.model.routing_problem import NONE, Legs, Orders, RoutingProblem, Stops, Vehicles
+from dispatcher.planning.model.routing_problem import Legs, Orders, RoutingProblem, Stops, Vehicles
+from dispatcher.planning.model.visits import NONE
 
 
 def plain_problem(

@@ -7,8 +7,8 @@ import numpy as np
 
 from dispatcher.arrays import Floats
 from dispatcher.messages.config import Config, VehicleType
-from dispatcher.planning.model.objective import KMH_PER_MPS, driving_cost
 from dispatcher.planning.model.curves import best_speed_mps
+from dispatcher.planning.model.objective import KMH_PER_MPS, driving_cost
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import Metric, RoadGraph, steady
 from dispatcher.roads.traffic import Conditions

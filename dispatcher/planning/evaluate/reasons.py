@@ -1,32 +1,45 @@
-"""Why an order has no place in a plan."""
-
-from math import inf
+"""Finds the rule that keeps an order out of a plan."""
 
 import numpy as np
 
 from dispatcher.messages.outputs import Reason
-from dispatcher.planning.build.complete_graph import CompleteGraph
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.evaluate.evaluator import Evaluator
+from dispatcher.planning.evaluate.rules import Rule
+from dispatcher.planning.model.routes import is_from_depot, with_depot_work
+from dispatcher.planning.model.routing_problem import RoutingProblem
+from dispatcher.planning.model.visits import LOAD, NONE, Route, Visit
 
 
-def reason(graph: CompleteGraph, order: int) -> Reason:
-    """Judged by sending each vehicle that could take the order straight to it."""
-    legs, stops, orders, vehicles = graph.problem[:4]
-    able = np.flatnonzero(orders.allowed[order] & (orders.demand[order] <= vehicles.capacity).all(axis=1))
-    if not len(able):
-        return "no_vehicle"
-    profile, place, clock_s = vehicles.profile[able], vehicles.start_place[able], vehicles.start_s[able]
-    is_in_time = np.ones(len(able), bool)
-    if orders.pickup[order] == NONE and orders.carrier[order] == NONE:
-        clock_s = clock_s + legs.time_s[profile, place, vehicles.depot_place[able]] + vehicles.load_s[able]
-        place = vehicles.depot_place[able]
-    for stop in (orders.pickup[order], orders.dropoff[order]):
-        if stop != NONE:
-            clock_s = np.maximum(clock_s + legs.time_s[profile, place, stops.place[stop]], stops.earliest_s[stop])
-            is_in_time &= clock_s <= stops.latest_s[stop]
-            clock_s, place = clock_s + stops.service_s[stop], stops.place[stop]
-    end = vehicles.end_place[able]
-    is_reached = clock_s + np.where(end == NONE, 0.0, legs.time_s[profile, place, end]) < inf
-    if not is_reached.any():
+def reason_for(evaluator: Evaluator, order: int) -> Reason:
+    """Send the vehicles that could take the order straight to it, and see what stops the one that does best."""
+    problem = evaluator.problem
+    route = direct_route(problem, order)
+    vehicles = _best_placed(problem, order, route)
+    tried = [evaluator.evaluate(vehicle, with_depot_work(problem, vehicle, route)) for vehicle in vehicles]
+    if tried and all(each.breaks(Rule.ROAD) for each in tried):
         return "unreachable"
-    return "no_vehicle" if (is_reached & is_in_time).any() else "deadline_impossible"
+    if tried and all(each.breaks(Rule.ROAD, Rule.LATEST) for each in tried):
+        return "deadline_impossible"
+    return "no_vehicle"
+
+
+def direct_route(problem: RoutingProblem, order: int) -> Route:
+    """The route that serves this order and nothing else."""
+    pickup, dropoff = problem.orders.pickup.item(order), Visit("dropoff", problem.orders.dropoff.item(order))
+    if is_from_depot(problem, order):
+        return [LOAD, dropoff]
+    return [dropoff] if pickup == NONE else [Visit("pickup", pickup), dropoff]
+
+
+def _best_placed(problem: RoutingProblem, order: int, route: Route) -> list[int]:
+    """Of each type of vehicle that may take the order, the nearest. Trying all would take too long in a large fleet."""
+    orders, vehicles = problem.orders, problem.vehicles
+    able = np.flatnonzero(orders.allowed[order] & (orders.demand[order] <= vehicles.capacity).all(axis=1))
+    first = vehicles.depot_place[able] if route[0] == LOAD else problem.stops.place[route[0].stop]
+    way_s = vehicles.start_s[able] + problem.legs.time_s[vehicles.profile[able], vehicles.start_place[able], first]
+    able = able[way_s.argsort()]
+    types = (vehicles.profile, vehicles.depot_place, vehicles.end_place, vehicles.load_s, vehicles.break_at_s)
+    nearest: dict[tuple[float, ...], int] = {}
+    for vehicle, *traits in zip(able.tolist(), *(column[able].tolist() for column in types), strict=True):
+        nearest.setdefault(tuple(traits), vehicle)
+    return list(nearest.values())

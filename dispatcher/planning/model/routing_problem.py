@@ -8,13 +8,7 @@ from typing import NamedTuple, Protocol
 
 from dispatcher.arrays import Flags, Floats, Floats32, Ints
 from dispatcher.planning.model.budget import Budget
-
-NONE = -1
-DEPOT_VISIT = -1
-
-# For each vehicle, its stops in order, without its start and its end. Goods that wait at the depot are loaded at the
-# last DEPOT_VISIT before their dropoff, so a vehicle that stands at its depot begins with one too. Two never adjoin.
-Routes = list[list[int]]
+from dispatcher.planning.model.visits import Routes
 
 
 class Legs(NamedTuple):

@@ -1,13 +1,12 @@
-"""What a vehicle does, in Unix seconds: drives, and halts between them."""
+"""The steps of a command: drives, and halts between them. Times are Unix seconds."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
 from dispatcher.arrays import Floats, Ints
-from dispatcher.messages.outputs import Action
+from dispatcher.planning.model.visits import VisitKind
 
 NO_EDGES: Ints = np.empty(0, np.int32)
 
@@ -50,15 +49,16 @@ class Drive:
 
 @dataclass(slots=True)
 class Halt:
-    """A stop at a node. Commands show a recharge as a wait."""
+    """A visit at its node and its time. Commands show charging as a wait."""
 
-    do: Action | Literal["recharge"]
+    do: VisitKind
     node: int
     requests: tuple[str, ...]
     start_s: float
     end_s: float
-    late_s: float = 0.0
+    late_s: float = 0.0  # after the stop's `due`
     late_cost: float = 0.0
+    overdue_s: float = 0.0  # after the stop's `latest`, which only goods aboard can be
 
     def delayed(self, by_s: float) -> "Halt":
         return replace(self, start_s=self.start_s + by_s, end_s=self.end_s + by_s)

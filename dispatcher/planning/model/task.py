@@ -9,7 +9,7 @@ from dispatcher.planning.model.steps import Drive, Step
 
 
 @dataclass(frozen=True, slots=True)
-class Call:
+class Stop:
     """A pickup or a dropoff. The three times bound the start of service."""
 
     node: int
@@ -23,8 +23,8 @@ class Call:
 class Order:
     id: str
     made_s: float
-    pickup: Call | None  # None for goods that wait at the depot
-    dropoff: Call
+    pickup: Stop | None  # None for goods that wait at the depot
+    dropoff: Stop
     demand: tuple[float, ...]
     late_per_s: float
     skills: frozenset[str]

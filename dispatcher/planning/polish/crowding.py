@@ -25,7 +25,9 @@ class Crowding(NamedTuple):
         """The edges, by position, that only our own vehicles overfill. Paths already shun those that others fill."""
         by_leg: dict[int, list[int]] = {}
         for position in np.flatnonzero(self.is_over & (self.room >= 1)).tolist():
-            by_leg.setdefault(int(self.timed.route.edges_before.searchsorted(position, "right")), []).append(position)
+            by_leg.setdefault(int(self.timed.speed_route.edges_before.searchsorted(position, "right")), []).append(
+                position
+            )
         return by_leg
 
 

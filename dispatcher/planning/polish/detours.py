@@ -7,9 +7,10 @@ import numpy as np
 
 from dispatcher.arrays import Flags, Floats, Ints
 from dispatcher.planning.build.complete_graph import CompleteGraph
-from dispatcher.planning.build.road_paths import Tour, legs_through
+from dispatcher.planning.build.road_paths import legs_through
 from dispatcher.planning.evaluate.timing import MAX_URGENCY_PER_S, TimedTour
 from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.model.tour import Tour
 from dispatcher.planning.polish.crowding import Crowding
 
 # Each path is a Dijkstra search, so a window tries only so many.
@@ -35,7 +36,7 @@ def hurried(graph: CompleteGraph, tours: list[TimedTour], budget: Budget) -> lis
 
 def cheapest_after(graph: CompleteGraph, tour: Tour, kept_legs: int) -> Tour:
     """The tour with its first legs as they are, and the graph's own paths from there on."""
-    rest = legs_through(graph, tour.vehicle, _vertex_before(graph, tour, kept_legs), tour.stops[kept_legs:])
+    rest = legs_through(graph, tour.vehicle, _vertex_before(graph, tour, kept_legs), tour.visits[kept_legs:])
     if rest is None or kept_legs == len(tour.legs):
         return tour
     return tour.with_legs(dict(enumerate(rest, kept_legs)))

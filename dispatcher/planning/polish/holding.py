@@ -1,14 +1,13 @@
-"""Waiting for orders that have not come yet, where that costs the known ones nothing."""
+"""Holds an empty vehicle at its depot for orders that have not come yet, as long as no known order suffers."""
 
-from dataclasses import dataclass
 from math import inf
 
 import numpy as np
 
 from dispatcher.messages.config import Planning
 from dispatcher.planning.build.complete_graph import CompleteGraph
-from dispatcher.planning.evaluate.timing import TimedTour
-from dispatcher.planning.model.routing_problem import DEPOT_VISIT
+from dispatcher.planning.evaluate.timing import TimedTour, Timer
+from dispatcher.planning.model.visits import CHARGE, LOAD, NONE
 
 # Left before each deadline, for traffic and for orders to come. The speeds' own slack comes on top.
 _MARGIN_S = 300
@@ -16,42 +15,36 @@ _MARGIN_S = 300
 _FULL_SHARE = 0.9
 
 
-@dataclass(frozen=True, slots=True)
-class Hold:
-    """Lower bounds, in seconds from the start of the window on the vehicle's working clock."""
+def hold(timer: Timer, timed: TimedTour, planning: Planning, latest_arrival_s: float) -> dict[int, float]:
+    """Until when the tour waits, by the position of the visit that it waits before. It is empty if there is no hold.
 
-    first_move_s: float = -inf
-    first_load_s: float = -inf
-
-
-def hold(graph: CompleteGraph, timed: TimedTour, planning: Planning, latest_arrival_s: float) -> Hold:
-    """How long a tour waits at the depot. `latest_arrival_s` is the fleet's, which must not rise if it has a price."""
-    task, stops = graph.task, timed.tour.stops
-    if not task.orders_per_s or not stops or task.starts[timed.tour.vehicle].aboard:
-        return Hold()
-    start = task.starts[timed.tour.vehicle]
-    loads_first = stops[0] == DEPOT_VISIT
-    if not loads_first and graph.fleet.roads(timed.tour.vehicle).graph.node_of[start.vertex] != start.depot:
-        return Hold()
-    orders = [graph.orders[stop] for stop in stops if 0 <= stop < len(graph.orders)]
-    if loads_first and _is_full(graph, timed):
-        return Hold()
-    free_s = float(timed.speeds.start_s[0]) if loads_first else timed.route.start_s
-    limit_s = min(order.made_s for order in orders) + planning.max_hold_s - task.now_s
-    until_s = min(limit_s, free_s + _slack_s(timed, latest_arrival_s if graph.problem.latest_arrival_per_s else inf))
-    return Hold(first_load_s=until_s) if loads_first else Hold(first_move_s=until_s)
+    `latest_arrival_s` is the fleet's last dropoff, which must not get later if it has a price.
+    """
+    graph, task, visits, vehicle = timer.graph, timer.graph.task, timed.tour.visits, timed.tour.vehicle
+    start = task.starts[vehicle]
+    if not task.orders_per_s or not visits or start.aboard:
+        return {}
+    if visits[0].stop != NONE and graph.fleet.roads(vehicle).graph.node_of[start.vertex] != start.depot:
+        return {}
+    position = int(visits[0] == CHARGE)
+    if visits[position] == LOAD and _is_full(graph, vehicle, timed.evaluation.loads[position]):
+        return {}
+    made_s = min(graph.orders[graph.problem.stops.order.item(stop)].made_s for _, stop in visits if stop != NONE)
+    held = timed.evaluation.schedule.visits[position]
+    slack_s = _slack_s(timer, timed, latest_arrival_s if graph.problem.latest_arrival_per_s else inf)
+    until_s = made_s + planning.max_hold_s - task.now_s
+    # A vehicle that is on its way to the depot drives there first.
+    way_s = timed.evaluation.legs.time_s[position] if held.visit == LOAD else 0.0
+    return {position: min(until_s, held.leave_s + way_s + slack_s)}
 
 
-def _is_full(graph: CompleteGraph, timed: TimedTour) -> bool:
-    load = graph.problem.orders.demand[timed.visits[0].loads].sum(axis=0)
-    return bool((load > _FULL_SHARE * graph.problem.vehicles.capacity[timed.tour.vehicle]).any())
+def _is_full(graph: CompleteGraph, vehicle: int, orders: list[int]) -> bool:
+    load = graph.problem.orders.demand[orders].sum(axis=0)
+    return bool((load > _FULL_SHARE * graph.problem.vehicles.capacity[vehicle]).any())
 
 
-def _slack_s(timed: TimedTour, latest_arrival_s: float) -> float:
+def _slack_s(timer: Timer, timed: TimedTour, latest_arrival_s: float) -> float:
     """How much later the tour can begin with no stop nearer to its deadline than the margin."""
-    route, start_s = timed.route, timed.speeds.start_s
-    busy_s = np.cumsum(timed.per_leg(route.length_m / timed.speeds.speeds_mps) + route.service_s) - route.service_s
-    deadline_s = np.minimum(route.due_s, route.latest_s) - _MARGIN_S
-    deadline_s[route.is_dropoff] = np.minimum(deadline_s[route.is_dropoff], latest_arrival_s)
-    # A stop that the tour waits for anyway is not made later by a hold that only shortens the wait.
-    return float((np.maximum(deadline_s, np.minimum(start_s, route.earliest_s)) - busy_s).min() - route.start_s)
+    deadlines_s = timer.aims_s(timed.tour) - _MARGIN_S
+    np.minimum(deadlines_s, latest_arrival_s, out=deadlines_s, where=timed.speed_route.is_dropoff)
+    return timer.evaluator.slack_s(timed.evaluation, deadlines_s.tolist())

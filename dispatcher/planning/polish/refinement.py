@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from dispatcher.messages.config import Config
-from dispatcher.planning.build.complete_graph import CompleteGraph
 from dispatcher.planning.build.priced_roads import Paths
-from dispatcher.planning.build.road_paths import Tour
+from dispatcher.planning.evaluate.rules import Rule
 from dispatcher.planning.evaluate.timing import TimedTour, Timer
 from dispatcher.planning.model.budget import Budget
 from dispatcher.planning.model.steps import Step
+from dispatcher.planning.model.tour import Tour
 from dispatcher.planning.polish import detours
 from dispatcher.planning.polish.crowding import Crowding, crowding_of
 from dispatcher.planning.polish.passing import unloading_in_passing
@@ -24,10 +24,10 @@ _ROUNDING = 1e-8
 class Refinement:
     """Holds the fleet's tours, by vehicle, while single ones are exchanged."""
 
-    def __init__(self, graph: CompleteGraph, timer: Timer, config: Config, tours: list[TimedTour]) -> None:
-        self._graph, self._timer, self._config = graph, timer, config
+    def __init__(self, timer: Timer, config: Config, tours: list[TimedTour]) -> None:
+        self._graph, self._timer, self._config = timer.graph, timer, config
         self._tours = {timed.tour.vehicle: timed for timed in tours}
-        self._timetable = Timetable(graph, config.planning)
+        self._timetable = Timetable(timer, config.planning)
         self._last_crowding: tuple[dict[TimedTour, list[Step]], list[Crowding]] = {}, []
 
     def refine(self, previous: Iterable[Tour], min_saving: float, budget: Budget) -> None:
@@ -60,7 +60,7 @@ class Refinement:
             for tour in previous
             if (new := self._tours.get(tour.vehicle))
             and not tour.repeats(new.tour)
-            and sorted(tour.stops) == sorted(new.tour.stops)
+            and sorted(tour.visits) == sorted(new.tour.visits)
         ]
         starts = self._graph.task.starts
         self._exchange(rivals, [np.inf if starts[tour.vehicle].keeps_course else min_saving for tour in rivals])
@@ -132,7 +132,7 @@ class Refinement:
 
 def _overdue_s(timed: TimedTour) -> float:
     """How far past their hard deadlines the goods aboard arrive."""
-    return float(np.maximum(timed.speeds.start_s - timed.route.latest_s, 0.0).sum())
+    return timed.evaluation.excess(Rule.LATEST, Rule.SHIFT)
 
 
 def _count(crowdings: list[Crowding]) -> int:

@@ -1,36 +1,43 @@
-"""When tours are driven: as soon as can be, but for holds at the depot and short pauses that break up convoys."""
+"""Decides when tours are driven: at once, except for holds at the depot and short pauses that break up convoys."""
 
-from math import floor, inf
+from math import floor
+from typing import NamedTuple
 
 from dispatcher.messages.config import Planning
-from dispatcher.planning.build.complete_graph import CompleteGraph
-from dispatcher.planning.evaluate.timing import TimedTour
-from dispatcher.planning.model.steps import Drive, Step, halts_in
+from dispatcher.planning.evaluate.evaluator import Evaluation
+from dispatcher.planning.evaluate.rules import Rule
+from dispatcher.planning.evaluate.schedule import Waits
+from dispatcher.planning.evaluate.timing import TimedTour, Timer
+from dispatcher.planning.model.steps import Drive, Step
 from dispatcher.planning.polish.crowding import Crowding
-from dispatcher.planning.polish.holding import Hold, hold
-from dispatcher.planning.polish.step_writing import call_at, steps_of
+from dispatcher.planning.polish.holding import hold
+from dispatcher.planning.polish.step_writing import as_commanded, steps_of
 
 _MAX_PAUSE_S = 60
 _CLEARANCE_S = 0.01
 
 
+class _Entry(NamedTuple):
+    waits: Waits
+    commanded: Evaluation
+    steps: list[Step]
+
+
 class Timetable:
-    def __init__(self, graph: CompleteGraph, planning: Planning) -> None:
-        self._graph, self._planning = graph, planning
-        self._holds: dict[TimedTour, Hold] = {}
-        self._latest_s: dict[TimedTour, float] = {}  # the fleet's, when each hold was set
-        self._pauses_s: dict[TimedTour, dict[int, float]] = {}
-        self._steps: dict[TimedTour, list[Step]] = {}
+    def __init__(self, timer: Timer, planning: Planning) -> None:
+        self._graph, self._timer, self._planning = timer.graph, timer, planning
+        self._latest_s: dict[TimedTour, float] = {}  # the fleet's latest arrival when each tour's hold was set
+        self._entries: dict[TimedTour, _Entry] = {}
 
     def steps(self, tours: list[TimedTour]) -> dict[TimedTour, list[Step]]:
-        latest_s = max([self._graph.problem.latest_arrival_floor_s, *(timed.last_dropoff_s for timed in tours)])
+        latest_s = self._timer.evaluator.latest_arrival_s(timed.evaluation for timed in tours)
         for timed in tours:
             if latest_s != self._latest_s.get(timed):
-                own, self._latest_s[timed] = hold(self._graph, timed, self._planning, latest_s), latest_s
-                if own != self._holds.get(timed):
-                    self._holds[timed], self._pauses_s[timed] = own, {}
-                    self._steps[timed] = steps_of(self._graph, timed, own, {})
-        return {timed: self._steps[timed] for timed in tours}
+                self._latest_s[timed] = latest_s
+                until_s = hold(self._timer, timed, self._planning, latest_s)
+                if timed not in self._entries or until_s != self._entries[timed].waits.until_s:
+                    self._entries[timed] = self._entry(timed, Waits(until_s))
+        return {timed: self._entries[timed].steps for timed in tours}
 
     def pause(self, crowding: Crowding) -> bool:
         """Let the vehicles ahead get clear before the first crowded leg, if that makes no stop late."""
@@ -38,25 +45,27 @@ class Timetable:
         legs = [leg for leg in by_leg if leg or not self._is_rolling(timed)]
         if not legs:
             return False
-        crossing_s, pauses_s = timed.route.length_m / timed.speeds.speeds_mps, dict(self._pauses_s[timed])
-        pauses_s[legs[0]] = pauses_s.get(legs[0], 0.0) + max(
+        before, crossing_s = self._entries[timed], timed.speed_route.length_m / timed.speeds.speeds_mps
+        pause_s = before.waits.pause_s.get(legs[0], 0.0) + max(
             float((crowding.present[edge] - 1) * (crossing_s[edge] + _CLEARANCE_S) / floor(crowding.room[edge]))
             for edge in by_leg[legs[0]]
         )
-        if pauses_s[legs[0]] > _MAX_PAUSE_S:
+        if pause_s > _MAX_PAUSE_S:
             return False
-        steps = steps_of(self._graph, timed, self._holds[timed], pauses_s)
-        if self._overdue_s(timed, steps) > self._overdue_s(timed, self._steps[timed]):
+        after = self._entry(timed, before.waits._replace(pause_s={**before.waits.pause_s, legs[0]: pause_s}))
+        if _lateness_s(after.commanded) > _lateness_s(before.commanded):
             return False
-        self._pauses_s[timed], self._steps[timed] = pauses_s, steps
+        self._entries[timed] = after
         return True
 
+    def _entry(self, timed: TimedTour, waits: Waits) -> _Entry:
+        commanded = as_commanded(self._timer.evaluator, timed, waits)
+        return _Entry(waits, commanded, steps_of(self._graph, timed, commanded))
+
     def _is_rolling(self, timed: TimedTour) -> bool:
-        """A vehicle does not stop in the street."""
+        """Whether the vehicle's committed steps end in the street, where it does not stop."""
         return any(isinstance(step, Drive) for step in self._graph.task.starts[timed.tour.vehicle].committed[-1:])
 
-    def _overdue_s(self, timed: TimedTour, steps: list[Step]) -> float:
-        bounds = [(halt.start_s, call_at(self._graph, halt)) for halt in halts_in(steps)]
-        late_s = sum(max(0.0, start_s - min(call.due_s, call.latest_s)) for start_s, call in bounds if call)
-        end_s = max((step.end_s for step in steps if isinstance(step, Drive) or step.requests), default=-inf)
-        return late_s + max(0.0, end_s - self._graph.task.starts[timed.tour.vehicle].end_by_s)
+
+def _lateness_s(evaluation: Evaluation) -> float:
+    return sum(timed.late_s for timed in evaluation.schedule.visits) + evaluation.excess(Rule.LATEST, Rule.SHIFT)

@@ -10,7 +10,7 @@ from dispatcher.errors import InputError
 from dispatcher.messages.config import Shift
 from dispatcher.online.fleet.shifts import duty_at
 from tests.support.fleets import Live, city_of, drives, order, path, plan, replay, seconds, stops, street
-from tests.support.referee import acts_of
+from tests.support.referee import moves_of
 
 
 def test_a_full_van_reloads():
@@ -44,7 +44,7 @@ def test_a_vehicle_that_need_not_return_stays_where_it_ends():
 def test_a_range_sends_the_van_home_to_recharge():
     city = city_of(street(7), {"depot": {"node": "3"}, "range_km": 7, "recharge_s": 900})
     (command,) = plan(city, order("a", 0, pickup=1), order("b", 6, pickup=5)).commands()
-    acts = acts_of(command)
+    acts = moves_of(command)
     waits = [(one.where[1], next_.start_s - one.end_s) for one, next_ in pairwise(acts)]
     assert [wait for wait in waits if wait[1] > 0.01] == [("3", pytest.approx(900))]
 

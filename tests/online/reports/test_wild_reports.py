@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.fleets import Live, cancel, report
 from tests.support.random_days import SIZE, random_city, random_order
-from tests.support.referee import acts_of
+from tests.support.referee import moves_of
 from tests.support.road_networks import lat_lon
 
 
@@ -37,7 +37,7 @@ def test_every_request_has_one_vehicle_or_a_reason(seed):
         events += [wild_report(rng, now_s, ids) for _ in range(rng.randint(0, 2))]
         events += [cancel(rng.choice(ids), now_s)] * (rng.random() < 0.1)
         for command in live.at(now_s, *events).commands():
-            acts = acts_of(command)
+            acts = moves_of(command)
             assert all(a.where[1] == b.where[0] and a.end_s < b.start_s + 0.01 for a, b in pairwise(acts))
         if rng.random() < 0.1:
             live.restart()
@@ -49,7 +49,7 @@ def assert_consistent(live, ids, now_s):
     drops = [
         (act.requests[0], vehicle)
         for vehicle, command in last.items()
-        for act in acts_of(command)
+        for act in moves_of(command)
         if act.do == "dropoff" and act.end_s > now_s - 0.01
     ]
     open_ids = [id_ for id_ in ids if live.outcome(id_)[0] in ("assigned", "aboard", "unassigned")]

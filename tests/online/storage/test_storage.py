@@ -6,12 +6,13 @@ import orjson
 import pytest
 
 from dispatcher.errors import InputError
+from dispatcher.online.storage.records import FORMAT
 from dispatcher.online.zone import Zone
 from tests.support.fleets import EIGHT, Live, city_of, order, path, report, street
 from tests.support.random_days import random_day
-from tests.support.referee import Referee
+from tests.support.referee import held_to_rules
 
-FORMAT_1 = Path(__file__).with_name("format_1.json")
+STORED_VAN = {"reports_state": True, "range_km": 50, "recharge_s": 60}
 
 
 @pytest.mark.parametrize("seed", range(100, 106))
@@ -23,7 +24,7 @@ def test_a_restart_before_every_window_breaks_no_rule(seed):
         live.at(now_s, *due)
         live.restart()
         pending, now_s = pending[len(due) :], now_s + city.config.planning.window_s
-    Referee(city, events, live.messages).check()
+    held_to_rules(city, events, live.messages)
     last = {message.get("id") or message.get("vehicle"): message for message in live.messages if "edges" not in message}
     assert sorted(map(orjson.dumps, live.zone.current_messages())) == sorted(map(orjson.dumps, last.values()))
 
@@ -72,10 +73,38 @@ def test_a_vehicle_that_leaves_the_fleet_and_comes_back_goes_on_from_its_revisio
     assert live.at(2100, order("c", 1, 2100)).commands()[0]["revision"] == 2
 
 
-def test_records_of_format_1_open():
-    """Never write this file anew: it stands for what users have stored."""
-    records = {key: orjson.dumps(value) for key, value in orjson.loads(FORMAT_1.read_bytes()).items()}
-    live = Live(city_of(street(), {"reports_state": True, "range_km": 50, "recharge_s": 60}), records)
+def stored(number):
+    """Never write one of these files anew: it stands for what users have stored."""
+    content = orjson.loads(Path(__file__).with_name(f"format_{number}.json").read_bytes())
+    return {key: orjson.dumps(value) for key, value in content.items()}
+
+
+def test_a_migration_is_stored_whole_even_for_a_vehicle_that_has_left_the_fleet():
+    records = stored(1)
+    idle = orjson.loads(records["vehicle/van"])
+    records["vehicle/sold"] = orjson.dumps(idle | {"standing": idle["base"], "steps": [], "done": 0, "revision": 7})
+    live = Live(city_of(street(), STORED_VAN), records)
+    live.restart()
+    assert orjson.loads(live.records["zone"])["format"] == FORMAT
+    live.restart(city_of(street(), STORED_VAN, {"id": "sold"}))
+    assert live.zone.state.vehicles["sold"].revision == 7
+    assert live.records["command/van"] == records["command/van"]
+
+
+def test_what_is_written_is_exactly_the_current_format():
+    """If this fails, the records have changed. That needs a new format, with its migration and its file."""
+    live = Live(city_of(street(), STORED_VAN), stored(1))
+    live.zone.state.vehicles["van"].is_changed = True
+    live.zone.state.ledger.changed |= set(live.zone.state.ledger.requests)
+    live.restart()
+    assert {key: orjson.loads(value) for key, value in live.records.items()} == {
+        key: orjson.loads(value) for key, value in stored(FORMAT).items()
+    }
+
+
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_records_of_every_format_open(number):
+    live = Live(city_of(street(), STORED_VAN), stored(number))
     assert [m["status"] for m in live.zone.current_messages() if "id" in m and m["id"] != "b"] == [
         "aboard",
         "rejected",

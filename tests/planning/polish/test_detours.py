@@ -6,7 +6,7 @@ import pytest
 from dispatcher.planning.model.steps import Drive
 from dispatcher.planning.polish.crowding import vehicles_present
 from tests.support.fleets import city_of, on_edges, order, path, plan, street
-from tests.support.referee import acts_of
+from tests.support.referee import moves_of
 from tests.support.road_networks import network_of, two_way
 
 
@@ -36,7 +36,7 @@ def test_a_convoy_breaks_up_before_a_narrow_edge():
     orders = [order(f"r{n}", 4, demand=[1], latest=190) for n in range(7)]
     said = plan(city_of(narrow_and_wide(), {"count": 7, "capacity": [1]}), *orders)
     assert {path(command) for command in said.commands()} == {"0-1-2-4-2-1-0"}
-    passes = [act for command in said.commands() for act in acts_of(command) if act.where == ("1", "2", 0)]
+    passes = [act for command in said.commands() for act in moves_of(command) if act.where == ("1", "2", 0)]
     assert max(sum(other.start_s <= act.start_s < other.end_s for other in passes) for act in passes) == 2
     assert said.summary.overloads == 0
 

@@ -9,7 +9,8 @@ from dispatcher.arrays import Flags
 from dispatcher.planning.engines.paper.model import Model
 from dispatcher.planning.engines.paper.nodes import Nodes
 from dispatcher.planning.model.budget import Budget
-from dispatcher.planning.model.routing_problem import Routes, RoutingProblem
+from dispatcher.planning.model.routing_problem import RoutingProblem
+from dispatcher.planning.model.visits import Routes
 
 _BUILDING_S_PER_LEG = 5e-7
 _PATIENCE_PER_STOP = 30  # solutions in a row that are no better than the best

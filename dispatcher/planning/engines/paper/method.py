@@ -13,7 +13,8 @@ from dispatcher.planning.engines.paper.capacity import ban_legs, overloaded_edge
 from dispatcher.planning.engines.paper.routing import OrToolsRouter, spare_vehicles
 from dispatcher.planning.engines.search import repaired
 from dispatcher.planning.engines.speeds import ipopt
-from dispatcher.planning.model.routing_problem import NONE, Routes, RoutingProblem
+from dispatcher.planning.model.routing_problem import RoutingProblem
+from dispatcher.planning.model.visits import NONE, Routes
 
 # In less time than this, OR-Tools and IPOPT make nothing of a fleet size.
 _LEAST_S, _LEAST_S_PER_STOP = 0.05, 0.01

@@ -13,7 +13,7 @@ from ortools.constraint_solver import pywrapcp
 
 from dispatcher.arrays import Flags, Floats
 from dispatcher.planning.engines.paper.nodes import Nodes
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.model.visits import NONE
 
 # OR-Tools counts in whole numbers.
 _TICKS_PER_S = 10

@@ -5,7 +5,9 @@ from math import ceil, inf
 import numpy as np
 
 from dispatcher.arrays import Flags, Floats, Floats32
-from dispatcher.planning.model.routing_problem import DEPOT_VISIT, NONE, Routes, RoutingProblem
+from dispatcher.planning.model.routes import starts_depot_stay, visit_to, with_depot_work
+from dispatcher.planning.model.routing_problem import RoutingProblem
+from dispatcher.planning.model.visits import LOAD, NONE, Route, Routes
 
 
 class Nodes:
@@ -71,9 +73,10 @@ class Nodes:
         most = (int(vehicles.max_depot_visits[first]) - int(self.loads_at_start[first])) * len(group)
         return int(min(count, most, len(problem.stops.place) + len(group)) * is_useful)
 
-    def _later_visits(self, vehicle: int, route: list[int]) -> list[int]:
-        first = int(self.loads_at_start[vehicle])
-        return [position for position, stop in enumerate(route) if stop == DEPOT_VISIT and position >= first]
+    def _later_visits(self, vehicle: int, route: Route) -> list[int]:
+        """The positions at which the route comes to the depot, and so needs a node."""
+        positions = range(int(self.loads_at_start[vehicle]), len(route))
+        return [position for position in positions if starts_depot_stay(route, position)]
 
     def between(self, by_place: Floats32) -> Floats:
         """A matrix over the places as one over the nodes. The end of an open route is no distance away."""
@@ -89,8 +92,8 @@ class Nodes:
         for vehicle in self.vehicles:
             free = (visit for visit in self.visits[vehicle] if visit not in taken)
             visits = dict(zip(self._later_visits(vehicle, routes[vehicle]), free, strict=False))
-            nodes = [visits.get(position, stop) for position, stop in enumerate(routes[vehicle])]
-            paths.append([node for node in nodes if node != DEPOT_VISIT])
+            nodes = [visits.get(position, stop) for position, (_, stop) in enumerate(routes[vehicle])]
+            paths.append([node for node in nodes if node != NONE])
             taken.update(visits.values())
         return paths
 
@@ -98,15 +101,15 @@ class Nodes:
         order = self.problem.stops.order
         routes: Routes = [[] for _ in self.problem.vehicles.profile]
         for vehicle, path in zip(self.vehicles, paths, strict=True):
-            stops = [node if node < len(order) else DEPOT_VISIT for node in path]
-            stops = [DEPOT_VISIT] * int(self.loads_at_start[vehicle]) + stops
+            route = [visit_to(self.problem, node) if node < len(order) else LOAD for node in path]
+            route = [LOAD] * int(self.loads_at_start[vehicle]) + route
             recharges, has_use = self.problem.vehicles.range_m[vehicle] < inf, False
-            for position in reversed(range(len(stops))):
-                if stops[position] != DEPOT_VISIT:
-                    has_use = has_use or self.from_depot[order[stops[position]]] or recharges
+            for position in reversed(range(len(route))):
+                if route[position] != LOAD:
+                    has_use = has_use or self.from_depot[order[route[position].stop]] or recharges
                 elif has_use:
                     has_use = False
                 else:
-                    del stops[position]
-            routes[vehicle] = stops
+                    del route[position]
+            routes[vehicle] = with_depot_work(self.problem, vehicle, route)
         return routes

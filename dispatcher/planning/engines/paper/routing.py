@@ -6,7 +6,8 @@ from dispatcher.arrays import Flags
 from dispatcher.planning.engines.paper.local_search import local_search
 from dispatcher.planning.engines.search import Solution, repaired
 from dispatcher.planning.model.budget import Budget
-from dispatcher.planning.model.routing_problem import Routes, RoutingProblem
+from dispatcher.planning.model.routing_problem import RoutingProblem
+from dispatcher.planning.model.visits import Routes
 
 # The min-max terms tie all routes together and slow OR-Tools several times, so a cold search begins without them.
 _SHARE_WITHOUT_MIN_MAX = 0.7

@@ -15,7 +15,7 @@ from dispatcher.planning.engines.search.ruin import remove_route, remove_strings
 from dispatcher.planning.engines.search.schedule import survey
 from dispatcher.planning.engines.search.state import ACCEPTED, END, START, State
 from dispatcher.planning.engines.search.tails import exchange_tails, hand_over_tail
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.model.visits import NONE
 
 
 @lean_kernel

@@ -1,6 +1,5 @@
 """From a routing problem and its routes to the search's state, and back."""
 
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,9 @@ from dispatcher.arrays import Floats, Ints
 from dispatcher.planning.engines.search import state as layout
 from dispatcher.planning.engines.search.state import Record, Records, State
 from dispatcher.planning.engines.search.tuning import Tuning
-from dispatcher.planning.model.routing_problem import DEPOT_VISIT, NONE, Routes, RoutingProblem
+from dispatcher.planning.model.routes import starts_depot_stay, with_depot_work
+from dispatcher.planning.model.routing_problem import RoutingProblem
+from dispatcher.planning.model.visits import LOAD, NONE, Routes, Visit
 
 _TUNING = np.dtype(list(Tuning.__annotations__.items()))
 _ROUNDING = 1e-9  # a bound that is met exactly must not be missed through the order of a sum
@@ -47,25 +48,29 @@ def write_routes(state: State, routes: Routes) -> None:
     """Make these the accepted routes, which must be well formed."""
     links = [0] * len(state.nodes)
     first_start, vehicles = int(state.tally["stops"]), len(state.routes)
-    visits = iter(range(first_start + 2 * vehicles, len(links)))
+    depot_nodes = iter(range(first_start + 2 * vehicles, len(links)))
     for start, route in enumerate(routes, first_start):
         node = start
-        for stop in route:
-            links[node] = next(visits) if stop == DEPOT_VISIT else stop
-            node = links[node]
+        for position, (_, stop) in enumerate(route):
+            if stop != NONE or starts_depot_stay(route, position):
+                links[node] = next(depot_nodes) if stop == NONE else stop
+                node = links[node]
         links[node] = start + vehicles
     state.nodes["accepted_next"] = links
 
 
-def read_routes(state: State, link: str) -> Routes:
-    links = state.nodes[link].tolist()
+def read_routes(problem: RoutingProblem, state: State, link: str) -> Routes:
+    """The routes that one of the nodes' link fields holds: `accepted_next` or `best_next`."""
+    links, kinds = state.nodes[link].tolist(), state.nodes["kind"].tolist()
     stops, vehicles = int(state.tally["stops"]), len(state.routes)
     routes: Routes = [[] for _ in range(vehicles)]
     for start, route in enumerate(routes, stops):
         node = links[start]
         while node != start + vehicles:
-            route.append(node if node < stops else DEPOT_VISIT)
+            route.append(Visit("pickup" if kinds[node] == layout.PICKUP else "dropoff", node) if node < stops else LOAD)
             node = links[node]
+    for vehicle in np.isfinite(problem.vehicles.range_m).nonzero()[0].tolist():
+        routes[vehicle] = with_depot_work(problem, vehicle, routes[vehicle])
     return routes
 
 
@@ -76,22 +81,23 @@ def well_formed(problem: RoutingProblem, routes: Routes) -> Routes:
     served: set[int] = set()
     result: Routes = [[] for _ in problem.vehicles.profile]
     for vehicle, route in enumerate(routes):
-        kept: dict[int, int] = {}
+        kept: set[int] = set()
         seen: dict[int, int] = {}
-        for position, stop in enumerate(route):
-            if stop == DEPOT_VISIT:
-                kept[position] = stop
+        for position, (_, stop) in enumerate(route):
+            if stop == NONE:
+                kept.add(position)
                 continue
             order = order_of[stop]
             seen[stop] = position
             may = problem.orders.allowed[order, vehicle] if carrier[order] == NONE else carrier[order] == vehicle
             if may and stop == dropoff[order] and order not in served and (pickup[order] in seen or pickup[order] < 0):
                 served.add(order)
-                kept |= {seen[each]: each for each in (pickup[order], stop) if each != NONE}
-        stops = [stop for stop, _ in groupby(kept[position] for position in sorted(kept))]
-        visits = [position for position, stop in enumerate(stops) if stop == DEPOT_VISIT]
-        surplus = set(visits[problem.vehicles.max_depot_visits[vehicle] :])
-        result[vehicle] = [stop for position, stop in enumerate(stops) if position not in surplus]
+                kept.update(seen[each] for each in (pickup[order], stop) if each != NONE)
+        visits = [route[position] for position in sorted(kept)]
+        stays = [position for position in range(len(visits)) if starts_depot_stay(visits, position)]
+        allowed = set(stays[: problem.vehicles.max_depot_visits[vehicle]])
+        visits = [visit for position, visit in enumerate(visits) if visit.stop != NONE or position in allowed]
+        result[vehicle] = with_depot_work(problem, vehicle, visits)
     return result
 
 
@@ -143,7 +149,7 @@ def _nodes(problem: RoutingProblem) -> Records:
     at_stops["kind"][orders.dropoff] = np.where(orders.pickup == NONE, from_elsewhere, layout.PICKED_UP)
     at_stops["promised_to"][orders.dropoff] = orders.promised_to
 
-    starts["kind"], ends["kind"], visits["kind"] = layout.START, layout.END, layout.VISIT
+    starts["kind"], ends["kind"], visits["kind"] = layout.START, layout.END, layout.DEPOT
     starts["vehicle"] = ends["vehicle"] = np.arange(fleet)
     starts["place"], ends["place"] = vehicles.start_place, vehicles.end_place
     ends["latest_s"] = _loosened(vehicles.end_by_s)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dispatcher.planning.engines.search.run import SearchRun
 from dispatcher.planning.model.budget import Budget
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.model.visits import NONE
 
 
 class Cooling(NamedTuple):

@@ -6,17 +6,17 @@ from dispatcher.compiled import inlined, routine
 from dispatcher.planning.engines.search.chance import uniform
 from dispatcher.planning.engines.search.clock import deadline_s, lateness_cost, least_delay_cost, opening_s
 from dispatcher.planning.engines.search.insertion import (
-    VISIT_BETWEEN,
-    VISIT_FIRST,
-    VISIT_LAST,
+    DEPOT_BETWEEN,
+    DEPOT_FIRST,
+    DEPOT_LAST,
     Insertion,
     fixed_cost,
     is_too_late,
     rehearse,
 )
 from dispatcher.planning.engines.search.links import leg
-from dispatcher.planning.engines.search.state import FROM_DEPOT, VISIT, Record, State
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.engines.search.state import DEPOT, FROM_DEPOT, Record, State
+from dispatcher.planning.model.visits import NONE
 
 
 @inlined
@@ -52,7 +52,7 @@ def _next_loading(state: State, order: int, vehicle: int, tried: Insertion, boun
     while index != route.end and not is_too_late(route, stop, state.nodes[index].leave_s, found.cost):
         gap = state.nodes[index]
         after = state.nodes[gap.next]
-        if gap.kind == VISIT:
+        if gap.kind == DEPOT:
             nearest, nearest_cost = NONE, np.inf
         else:
             onward = fixed + leg(state.leg_cost, route, stop.place, after.place) - gap.leg_cost
@@ -60,14 +60,14 @@ def _next_loading(state: State, order: int, vehicle: int, tried: Insertion, boun
                 cost = onward + nearest_cost + leg(state.leg_cost, route, gap.place, stop.place)
                 arrive_s = gap.leave_s + leg(state.leg_s, route, gap.place, stop.place)
                 cost += _least_lateness(state, route, stop, after, arrive_s)
-                found = _next_of(tried, Insertion(cost, nearest, index, VISIT_FIRST), found)
+                found = _next_of(tried, Insertion(cost, nearest, index, DEPOT_FIRST), found)
             back_cost = leg(state.leg_cost, route, gap.place, depot)
             loaded_s = gap.leave_s + leg(state.leg_s, route, gap.place, depot) + route.load_s
             if onward + back_cost + out_cost <= found.cost:
                 cost = onward + back_cost + out_cost + _least_lateness(state, route, stop, after, loaded_s + out_s)
-                found = _next_of(tried, Insertion(cost, index, index, VISIT_FIRST), found)
+                found = _next_of(tried, Insertion(cost, index, index, DEPOT_FIRST), found)
             cost = back_cost + leg(state.leg_cost, route, depot, after.place) - gap.leg_cost
-            if cost < nearest_cost and after.kind < VISIT:
+            if cost < nearest_cost and after.kind < DEPOT:
                 cost += least_delay_cost(after, loaded_s + leg(state.leg_s, route, depot, after.place))
                 nearest, nearest_cost = (index, cost) if cost < nearest_cost else (nearest, nearest_cost)
         index = gap.next
@@ -104,7 +104,7 @@ def _place_with_recharging(state: State, order: int, vehicle: int, best: Inserti
             state, route, stop, state.nodes[gap.next], gap.leave_s
         )
         for visits in range(1, 8 if least < best.cost else 0):
-            if record.pickup == NONE and visits & VISIT_BETWEEN:
+            if record.pickup == NONE and visits & DEPOT_BETWEEN:
                 continue
             cost = least + _detour_cost(state, record, gap, visits)
             if cost < best.cost:
@@ -119,11 +119,11 @@ def _detour_cost(state: State, record: Record, gap: Record, visits: int) -> floa
     route, after = state.routes[gap.vehicle], state.nodes[gap.next]
     cost, depot, place, range_left_m = 0.0 - gap.leg_cost, route.depot_place, gap.place, gap.range_left_m
     for is_there, target in (
-        (visits & VISIT_FIRST != 0, depot),
+        (visits & DEPOT_FIRST != 0, depot),
         (record.pickup != NONE, state.nodes[record.pickup].place),
-        (visits & VISIT_BETWEEN != 0, depot),
+        (visits & DEPOT_BETWEEN != 0, depot),
         (True, state.nodes[record.dropoff].place),
-        (visits & VISIT_LAST != 0, depot),
+        (visits & DEPOT_LAST != 0, depot),
         (True, after.place),
     ):
         if is_there:

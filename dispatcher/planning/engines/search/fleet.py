@@ -4,7 +4,7 @@ import numpy as np
 
 from dispatcher.planning.engines.search.run import SearchRun, Solution
 from dispatcher.planning.model.budget import Budget
-from dispatcher.planning.model.routing_problem import NONE, Routes
+from dispatcher.planning.model.visits import NONE, Routes
 
 
 def shrink_fleet(run: SearchRun, best: Solution, budget: Budget) -> tuple[Solution, bool]:

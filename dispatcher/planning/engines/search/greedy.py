@@ -1,7 +1,7 @@
 """Making any routes feasible and complete, with no search."""
 
 from dispatcher.planning.engines.search.run import SearchRun, Solution
-from dispatcher.planning.model.routing_problem import DEPOT_VISIT, NONE, Routes
+from dispatcher.planning.model.visits import NONE, Routes
 
 _MANY_ORDERS = 20
 
@@ -24,7 +24,7 @@ def completed(run: SearchRun, routes: Routes) -> Solution:
     if not burdened:
         return solution
     is_aboard = carrier[run.problem.stops.order] != NONE
-    unloading = {v: [stop for stop in routes[v] if stop != DEPOT_VISIT and is_aboard[stop]] for v in burdened}
+    unloading = {v: [visit for visit in routes[v] if visit.stop != NONE and is_aboard[visit.stop]] for v in burdened}
     run.load([unloading.get(vehicle, route) for vehicle, route in enumerate(routes)])
     if run.best_score() >= solution.score:
         run.load(solution.routes, completes=False)

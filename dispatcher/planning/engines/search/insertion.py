@@ -9,11 +9,11 @@ from dispatcher.planning.engines.search.chance import uniform
 from dispatcher.planning.engines.search.clock import deadline_s, lateness_cost, least_delay_cost, opening_s, real_s
 from dispatcher.planning.engines.search.links import leg, link, unlink, unused_visit
 from dispatcher.planning.engines.search.schedule import is_moved, min_max_rise, schedule
-from dispatcher.planning.engines.search.state import ABOARD, FROM_DEPOT, PICKUP, VISIT, Record, Records, State
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.engines.search.state import ABOARD, DEPOT, FROM_DEPOT, PICKUP, Record, Records, State
+from dispatcher.planning.model.visits import NONE
 
 # Where an insertion adds depot visits.
-VISIT_FIRST, VISIT_BETWEEN, VISIT_LAST = 1, 2, 4
+DEPOT_FIRST, DEPOT_BETWEEN, DEPOT_LAST = 1, 2, 4
 
 
 class Insertion(NamedTuple):
@@ -97,7 +97,7 @@ def place_single(state: State, order: int, vehicle: int, best: Insertion) -> Ins
     index = route.start
     while index != route.end:
         gap = state.nodes[index]
-        if gap.kind == VISIT and stop.kind == FROM_DEPOT:
+        if gap.kind == DEPOT and stop.kind == FROM_DEPOT:
             fits, starts_loading = has_room(state, index, dropoff), not gap.loads and route.load_s > 0
             if not fits and route.visits == 1:
                 break

@@ -5,7 +5,7 @@ from dispatcher.planning.engines.search.links import connect
 from dispatcher.planning.engines.search.pool import set_ballast, set_left_out
 from dispatcher.planning.engines.search.schedule import schedule
 from dispatcher.planning.engines.search.state import ACCEPTED, BEST, WORKING, State
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.model.visits import NONE
 
 
 @inlined

@@ -4,8 +4,8 @@ import numpy as np
 
 from dispatcher.arrays import Floats32
 from dispatcher.compiled import inlined
-from dispatcher.planning.engines.search.state import END, START, VISIT, Record, State
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.engines.search.state import DEPOT, END, START, Record, State
+from dispatcher.planning.model.visits import NONE
 
 
 @inlined
@@ -20,7 +20,7 @@ def connect(state: State, before: int, after: int) -> None:
     first, second = state.nodes[before], state.nodes[after]
     route = state.routes[first.vehicle]
     first.next, second.previous, second.vehicle = after, before, first.vehicle
-    if second.kind == VISIT:
+    if second.kind == DEPOT:
         second.place = route.depot_place
     first.leg_cost = leg(state.leg_cost, route, first.place, second.place)
     first.leg_s = leg(state.leg_s, route, first.place, second.place)

@@ -10,16 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dispatcher.arrays import Ints
-from dispatcher.planning.model.routing_problem import (
-    DEPOT_VISIT,
-    NONE,
-    Legs,
-    Orders,
-    Routes,
-    RoutingProblem,
-    Stops,
-    Vehicles,
-)
+from dispatcher.planning.model.routing_problem import Legs, Orders, RoutingProblem, Stops, Vehicles
+from dispatcher.planning.model.visits import NONE, Routes, Visit, stops_in
 
 Indices = NDArray[np.integer]
 
@@ -62,12 +54,12 @@ class Part:
 
     def own_routes(self, whole: Routes) -> Routes:
         numbers = self._stop_numbers.tolist()
-        return [[numbers[stop] for stop in whole[vehicle]] for vehicle in self.vehicles]
+        return [[Visit(kind, numbers[stop]) for kind, stop in whole[vehicle]] for vehicle in self.vehicles]
 
     def write_back(self, own: Routes, whole: Routes) -> None:
-        numbers = [*self._stops.tolist(), DEPOT_VISIT]
+        numbers = [*self._stops.tolist(), NONE]
         for vehicle, route in zip(self.vehicles, own, strict=True):
-            whole[vehicle] = [numbers[stop] for stop in route]
+            whole[vehicle] = [Visit(kind, numbers[stop]) for kind, stop in route]
 
 
 def _numbering(chosen: Indices, count: int) -> Ints:
@@ -81,9 +73,9 @@ def divide(
     problem: RoutingProblem, routes: Routes, parts: int, random: np.random.Generator
 ) -> list[tuple[Indices, Indices]]:
     """The vehicles and the orders of each part. Idle vehicles and orders left out are dealt round."""
-    stops = np.fromiter(chain.from_iterable(routes), int)
-    vehicle_of = np.repeat(np.arange(len(routes)), [len(route) for route in routes])[stops != DEPOT_VISIT]
-    stops = stops[stops != DEPOT_VISIT]
+    by_vehicle = [stops_in(route) for route in routes]
+    stops = np.fromiter(chain.from_iterable(by_vehicle), int)
+    vehicle_of = np.repeat(np.arange(len(routes)), [len(own) for own in by_vehicle])
     part_of_vehicle = (np.arange(len(routes)) + random.integers(parts)) % parts
     for part, vehicles in enumerate(_bisect(problem, problem.stops.place[stops], vehicle_of, parts, random)):
         part_of_vehicle[vehicles] = part

@@ -6,8 +6,8 @@ Goods aboard whose dropoff is out for the moment weigh nothing. Only when it is 
 from dispatcher.compiled import inlined, routine
 from dispatcher.planning.engines.search.links import link, touch, unlink
 from dispatcher.planning.engines.search.schedule import min_max_rise, schedule
-from dispatcher.planning.engines.search.state import ABOARD, FROM_DEPOT, START, VISIT, WORKING, Record, Records, State
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.engines.search.state import ABOARD, DEPOT, FROM_DEPOT, START, WORKING, Record, Records, State
+from dispatcher.planning.model.visits import NONE
 
 
 @inlined
@@ -87,7 +87,7 @@ def _culprit(nodes: Records, route: Record) -> int:
         index = nodes[index].previous
     if index != route.start:
         return index
-    return route.fault if nodes[route.fault].kind <= VISIT else nodes[route.end].previous
+    return route.fault if nodes[route.fault].kind <= DEPOT else nodes[route.end].previous
 
 
 @routine
@@ -98,7 +98,7 @@ def drop_useless_visits(state: State, vehicle: int, loading_too: bool) -> None:
     while index != route.end:
         node = state.nodes[index]
         following = node.next
-        if node.kind == VISIT and (not node.loads or (loading_too and route.visits > 1)):
+        if node.kind == DEPOT and (not node.loads or (loading_too and route.visits > 1)):
             before = route.cost + min_max_rise(tally, route.length_m, route.last_dropoff_s)
             unlink(state, index)
             is_feasible = schedule(state, vehicle)

@@ -10,7 +10,7 @@ from dispatcher.planning.engines.search.links import touch
 from dispatcher.planning.engines.search.pool import mend, set_ballast, set_left_out
 from dispatcher.planning.engines.search.schedule import survey
 from dispatcher.planning.engines.search.state import State
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.model.visits import NONE
 
 # Which vehicles an order is offered to. The third goes on to all if it finds no place in a route nearby.
 NEARBY, ALL, NEARBY_THEN_ALL, ONE_IDLE = range(4)

@@ -12,7 +12,8 @@ from dispatcher.planning.engines.search.run import SearchRun, Solution
 from dispatcher.planning.engines.search.strategy import improve
 from dispatcher.planning.engines.search.tuning import DEFAULT_TUNING, Tuning
 from dispatcher.planning.model.budget import Budget
-from dispatcher.planning.model.routing_problem import NONE, Routes, RoutingProblem
+from dispatcher.planning.model.routing_problem import RoutingProblem
+from dispatcher.planning.model.visits import NONE, Routes
 
 _FINISHING_S_PER_STOP = 2e-6
 

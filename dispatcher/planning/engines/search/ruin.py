@@ -4,8 +4,8 @@ from dispatcher.compiled import inlined, routine
 from dispatcher.planning.engines.search.chance import below, uniform
 from dispatcher.planning.engines.search.links import link, touch, unused_visit
 from dispatcher.planning.engines.search.pool import add_to_pool, take_out
-from dispatcher.planning.engines.search.state import END, START, VISIT, State
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.engines.search.state import DEPOT, END, START, State
+from dispatcher.planning.model.visits import NONE
 
 
 @inlined
@@ -51,7 +51,7 @@ def _remove_string(state: State, stop: int, length: int) -> None:
     for position in range(length + spared):
         if nodes[first].kind == END:
             break
-        is_kept = spared_from <= position < spared_from + spared or nodes[first].kind == VISIT
+        is_kept = spared_from <= position < spared_from + spared or nodes[first].kind == DEPOT
         if nodes[first].vehicle != NONE and not is_kept:
             take_out(state, first)
         first = nodes[first].next
@@ -69,13 +69,13 @@ def shift_visit(state: State, stop: int) -> None:
     """Remove the depot visit that comes before the stop, add one beside the stop, or both."""
     vehicle, lot = state.nodes[stop].vehicle, uniform(state.tally)
     route, visit = state.routes[vehicle], stop
-    while state.nodes[visit].kind < VISIT:
+    while state.nodes[visit].kind < DEPOT:
         visit = state.nodes[visit].previous if lot < 0.5 else state.nodes[visit].next
-    removes = state.nodes[visit].kind == VISIT and uniform(state.tally) < 0.7
+    removes = state.nodes[visit].kind == DEPOT and uniform(state.tally) < 0.7
     if removes:
         take_out(state, visit)
     if (route.visits < route.max_depot_visits or removes) and (not removes or uniform(state.tally) < 0.6):
         touch(state, vehicle)
         gap = stop if uniform(state.tally) < 0.5 else state.nodes[stop].previous
-        if state.nodes[gap].kind != VISIT and state.nodes[state.nodes[gap].next].kind != VISIT:
+        if state.nodes[gap].kind != DEPOT and state.nodes[state.nodes[gap].next].kind != DEPOT:
             link(state, gap, unused_visit(state, vehicle))

@@ -13,7 +13,8 @@ from dispatcher.planning.engines.search.neighbours import nearest_stops
 from dispatcher.planning.engines.search.state import BEST, WORKING
 from dispatcher.planning.engines.search.tuning import Tuning
 from dispatcher.planning.model.budget import Budget
-from dispatcher.planning.model.routing_problem import NONE, Routes, RoutingProblem
+from dispatcher.planning.model.routing_problem import RoutingProblem
+from dispatcher.planning.model.visits import NONE, Routes
 
 # Good enough to choose a method by. Time is kept by the clock.
 ITERATION_S = 3e-5
@@ -53,10 +54,10 @@ class SearchRun:
 
     def best(self) -> Solution:
         """Since routes were last loaded."""
-        return Solution(self.best_score(), read_routes(self.state, "best_next"))
+        return Solution(self.best_score(), read_routes(self.problem, self.state, "best_next"))
 
     def current_routes(self) -> Routes:
-        return read_routes(self.state, "accepted_next")
+        return read_routes(self.problem, self.state, "accepted_next")
 
     def load(self, routes: Routes, *, completes: bool = True) -> None:
         """Start again from these well-formed routes, less what is infeasible, plus every order that can be added.

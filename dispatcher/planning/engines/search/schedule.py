@@ -7,8 +7,8 @@ import numpy as np
 from dispatcher.arrays import Floats
 from dispatcher.compiled import inlined, routine
 from dispatcher.planning.engines.search.clock import deadline_s, lateness_cost, opening_s, real_s
-from dispatcher.planning.engines.search.state import END, FROM_DEPOT, PICKUP, START, VISIT, Record, Records, State
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.engines.search.state import DEPOT, END, FROM_DEPOT, PICKUP, START, Record, Records, State
+from dispatcher.planning.model.visits import NONE
 
 
 @inlined
@@ -40,7 +40,7 @@ def _walk_back(nodes: Records, route: Record) -> None:
     while nodes[index].kind != START:
         node = nodes[index]
         range_needed_m += node.leg_m
-        if node.kind == VISIT:
+        if node.kind == DEPOT:
             node.loads = unloaded != NONE
             node.service_s = node.loads * route.load_s + _recharge_s(nodes, route, index)
             visits, unloaded, range_needed_m = visits + 1, NONE, 0.0
@@ -52,7 +52,7 @@ def _walk_back(nodes: Records, route: Record) -> None:
         due_s = deadline_s(route, node.due_s)
         node.delay_per_s = delay_per_s = node.late_per_s if due_s < on_time_by_s - onward_s else delay_per_s
         on_time_by_s = max(opens_s, min(due_s, on_time_by_s - onward_s))
-        to_last_s = max(to_last_s + onward_s, 0.0 if PICKUP < node.kind < VISIT else -np.inf)
+        to_last_s = max(to_last_s + onward_s, 0.0 if PICKUP < node.kind < DEPOT else -np.inf)
         last_ready_s = max(last_ready_s, opens_s + to_last_s)
         node.feasible_by_s, node.on_time_by_s, node.range_needed_m = feasible_by_s, on_time_by_s, range_needed_m
         node.to_last_s, node.last_ready_s, node.linear_for_s = to_last_s, last_ready_s, 0.0
@@ -66,9 +66,9 @@ def _recharge_s(nodes: Records, route: Record, visit: int) -> float:
     if route.range_m == np.inf:
         return 0.0
     node = nodes[nodes[visit].previous]
-    while node.leg_m == 0 and node.kind < VISIT:
+    while node.leg_m == 0 and node.kind < DEPOT:
         node = nodes[node.previous]
-    is_whole = node.leg_m == 0 and (node.kind == VISIT or route.range_left_m >= route.range_m)
+    is_whole = node.leg_m == 0 and (node.kind == DEPOT or route.range_left_m >= route.range_m)
     return 0.0 if is_whole else route.recharge_s
 
 
@@ -83,7 +83,7 @@ def _weigh(nodes: Records, route: Record, demand: Floats, room: Floats) -> None:
             room[index, dimension] = free
             if free < 0 and (node.kind == PICKUP or node.loads):
                 route.fault = index
-            if node.kind == VISIT:
+            if node.kind == DEPOT:
                 free, from_depot = free + from_depot, 0.0
             else:
                 amount = demand[index, dimension]
@@ -115,7 +115,7 @@ def _walk_on(nodes: Records, route: Record, move_cost: float) -> bool:
         cost += lateness_cost(route, node, time_s) + move_cost * is_moved(node, node.vehicle)
         is_late |= real_s(route, time_s) > node.due_s
         time_s += node.service_s
-        range_left_m = route.range_m if node.kind == VISIT else range_left_m
+        range_left_m = route.range_m if node.kind == DEPOT else range_left_m
     first = nodes[nodes[route.start].next]
     route.last_dropoff_s = real_s(route, max(first.arrive_s + first.to_last_s, first.last_ready_s))
     route.cost = driving_cost + cost + (route.setup_cost if route.stops else 0.0)

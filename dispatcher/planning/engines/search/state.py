@@ -15,7 +15,7 @@ Record = Any
 Records = NDArray[np.void]
 
 # Kinds of node. The first four are stops, and the last three of those are dropoffs.
-PICKUP, PICKED_UP, FROM_DEPOT, ABOARD, VISIT, START, END = range(7)
+PICKUP, PICKED_UP, FROM_DEPOT, ABOARD, DEPOT, START, END = range(7)
 
 
 def _record(*groups: tuple[type, str]) -> np.dtype[np.void]:

@@ -13,7 +13,7 @@ from dispatcher.planning.engines.search.fleet import shrink_fleet
 from dispatcher.planning.engines.search.parts import Indices, Part, divide
 from dispatcher.planning.engines.search.run import SearchRun, Solution
 from dispatcher.planning.model.budget import Budget
-from dispatcher.planning.model.routing_problem import Routes
+from dispatcher.planning.model.visits import Routes
 
 Result = TypeVar("Result")
 

@@ -3,8 +3,8 @@
 from dispatcher.compiled import inlined, routine
 from dispatcher.planning.engines.search.chance import below, uniform
 from dispatcher.planning.engines.search.links import connect, leg, link, touch, unused_visit
-from dispatcher.planning.engines.search.state import ABOARD, END, FROM_DEPOT, PICKED_UP, PICKUP, VISIT, State
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.engines.search.state import ABOARD, DEPOT, END, FROM_DEPOT, PICKED_UP, PICKUP, State
+from dispatcher.planning.model.visits import NONE
 
 
 @inlined
@@ -28,7 +28,7 @@ def hand_over_tail(state: State, stop: int) -> None:
         return
     start = state.routes[state.spares[below(tally, tally.spares)]].start
     whole_trip = uniform(tally) < 0.5
-    while whole_trip and state.nodes[stop].kind < VISIT and state.nodes[state.nodes[stop].previous].kind <= VISIT:
+    while whole_trip and state.nodes[stop].kind < DEPOT and state.nodes[state.nodes[stop].previous].kind <= DEPOT:
         stop = state.nodes[stop].previous
     _exchange(state, state.nodes[stop].previous, start)
 
@@ -65,7 +65,7 @@ def _may_move(state: State, cut: int, other_cut: int) -> bool:
     vehicle, unmatched = state.nodes[other_cut].vehicle, 0
     node = state.nodes[state.nodes[cut].next]
     while node.kind != END:
-        if node.kind == ABOARD or (node.kind != VISIT and not state.allowed[node.order, vehicle]):
+        if node.kind == ABOARD or (node.kind != DEPOT and not state.allowed[node.order, vehicle]):
             return False
         unmatched += (node.kind == PICKED_UP) - (node.kind == PICKUP)
         node = state.nodes[node.next]

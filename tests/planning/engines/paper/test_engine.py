@@ -9,10 +9,10 @@ from dispatcher.errors import InputError
 from dispatcher.messages.config import Planning
 from dispatcher.planning.build.plain import plain_problem
 from dispatcher.planning.engines.paper.method import fleet_sizes
-from dispatcher.planning.model.routing_problem import NONE
+from dispatcher.planning.model.visits import NONE
 from tests.support.fleets import city_of, drives, on_edges, order, path, plan, replay, street
 from tests.support.random_days import random_day
-from tests.support.referee import Referee
+from tests.support.referee import held_to_rules
 from tests.support.road_networks import network_of, two_way
 
 PAPER = {"engine": "paper", "iterations": 60}
@@ -123,5 +123,5 @@ def test_a_random_day_keeps_every_rule(seed):
     planning = city.config.planning.model_copy(update={"engine": "paper", "iterations": 10, "window_s": 60})
     city = city.variant(city.config.model_copy(update={"planning": planning}))
     said = replay(city, *events)
-    _, length_m = Referee(city, events, said.messages).check()
+    length_m = sum(held_to_rules(city, events, said.messages).length_m.values())
     assert said.summary.total_km == pytest.approx(length_m / 1000)

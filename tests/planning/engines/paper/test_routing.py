@@ -8,7 +8,7 @@ from dispatcher.planning.build.plain import plain_problem
 from dispatcher.planning.engines.paper.local_search import local_search
 from dispatcher.planning.engines.paper.routing import OrToolsRouter
 from dispatcher.planning.model.budget import Budget
-from dispatcher.planning.model.routing_problem import DEPOT_VISIT, NONE
+from dispatcher.planning.model.visits import LOAD, NONE, Visit, stops_in
 from tests.support.routing import brute_force, random_problem, score
 
 
@@ -64,12 +64,12 @@ def test_the_model_alone_finds_the_optimum(problem):
 def test_every_vehicle_can_be_made_to_work():
     problem = changed(on_a_line(10, 20, 30, vehicles=3), "vehicles", setup_cost=[100] * 3)
     assert sorted(map(len, routed(problem))) == [0, 0, 4]
-    assert sorted(routed(problem, use_every_vehicle=True)) == [[DEPOT_VISIT, stop] for stop in range(3)]
+    assert sorted(routed(problem, use_every_vehicle=True)) == [[LOAD, Visit("dropoff", stop)] for stop in range(3)]
 
 
 def test_with_no_time_every_order_is_still_served():
     (route,) = OrToolsRouter().route(on_a_line(10, 20, 30), [[]], Budget(0.0), 0)
-    assert sorted(route) == [DEPOT_VISIT, 0, 1, 2]
+    assert (route[0], sorted(stops_in(route))) == (LOAD, [0, 1, 2])
 
 
 def test_no_model_outlives_its_search():

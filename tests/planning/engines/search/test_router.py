@@ -1,4 +1,4 @@
-"""Properties of the search on random problems with every feature, against the plain-Python reference."""
+"""Properties of the search on random problems with every feature, held to the evaluator."""
 
 from math import inf
 
@@ -9,8 +9,17 @@ from dispatcher.planning.engines.search import Search, route_costs
 from dispatcher.planning.engines.search.run import SearchRun
 from dispatcher.planning.engines.search.tuning import DEFAULT_TUNING
 from dispatcher.planning.model.budget import Budget
-from dispatcher.planning.model.routing_problem import DEPOT_VISIT, NONE
-from tests.support.routing import brute_force, drive, random_problem, random_routes, routes_serving, score
+from dispatcher.planning.model.visits import NONE, stops_in
+from tests.support.routing import (
+    brute_force,
+    random_problem,
+    random_routes,
+    route_cost,
+    route_through,
+    routes_serving,
+    score,
+    stops_and_stays,
+)
 
 SMALL_PARTS = DEFAULT_TUNING._replace(part_stops=10, least_part_stops=5, least_part_routes=1)
 
@@ -39,7 +48,7 @@ def test_any_start_gives_feasible_routes(iterations):
         assert score(problem, solved(problem, iterations, start=random_routes(problem, seed))).cost < inf, seed
 
 
-def test_the_cost_that_the_search_keeps_equals_a_recomputation():
+def test_the_cost_that_the_search_keeps_equals_the_evaluators():
     for seed in range(100):
         problem = sized_problem(seed)
         run = SearchRun(problem, seed, DEFAULT_TUNING)
@@ -51,13 +60,13 @@ def test_the_cost_that_the_search_keeps_equals_a_recomputation():
         assert run.tally["accepted_cost"] == pytest.approx(score(problem, run.current_routes()).cost), seed
 
 
-def test_route_costs_agree_with_the_reference_on_feasible_and_infeasible_routes():
+def test_route_costs_agree_with_the_evaluator_on_feasible_and_infeasible_routes():
     costs = []
     for seed in range(200):
         problem = random_problem(seed, orders=3, vehicles=1, shortcuts=True)
         every = list(routes_serving(problem, 0, range(seed % 4)))
         for route in every[:: len(every) // 8 + 1]:
-            costs.append(drive(problem, 0, route).cost)
+            costs.append(route_cost(problem, 0, route))
             assert route_costs(problem, [route])[0] == pytest.approx(costs[-1]), (seed, route)
     assert 0.2 < np.isinf(costs).mean() < 0.8
 
@@ -68,11 +77,11 @@ def test_no_order_is_left_out_that_an_idle_vehicle_could_serve(iterations):
     for seed in range(200):
         problem = random_problem(seed, orders=10, vehicles=8)
         routes = solved(problem, iterations)
-        served = {problem.stops.order[stop] for route in routes for stop in route if stop != DEPOT_VISIT}
+        served = {problem.stops.order[stop] for route in routes for stop in stops_in(route)}
         for order in set(range(10)) - served:
             for vehicle in (vehicle for vehicle, route in enumerate(routes) if not route):
                 checked += 1
-                assert all(drive(problem, vehicle, r).cost == inf for r in routes_serving(problem, vehicle, [order]))
+                assert all(route_cost(problem, vehicle, r) == inf for r in routes_serving(problem, vehicle, [order]))
     assert checked > 100
 
 
@@ -81,10 +90,11 @@ def test_every_depot_visit_is_of_use():
     for seed in range(100):
         problem = sized_problem(seed)
         routes = solved(problem, 200, start=random_routes(problem, seed))
-        for vehicle, route in enumerate(routes):
-            for position in np.flatnonzero(np.array(route) == DEPOT_VISIT):
+        for vehicle, route in enumerate(map(stops_and_stays, routes)):
+            for position in np.flatnonzero(np.array(route) == NONE):
                 visits += 1
-                without = [*routes[:vehicle], route[:position] + route[position + 1 :], *routes[vehicle + 1 :]]
+                shorter = route_through(problem, vehicle, route[:position] + route[position + 1 :])
+                without = [*routes[:vehicle], shorter, *routes[vehicle + 1 :]]
                 assert score(problem, without).cost > score(problem, routes).cost, seed
     assert visits > 100
 

@@ -1,0 +1,45 @@
+"""Brings the records of an earlier release up to the current format, one format at a time.
+
+A step works on plain JSON and uses none of the program's types, so it stays right however those change.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import orjson
+
+from dispatcher.errors import InputError
+from dispatcher.online.storage.records import FORMAT, Record
+
+
+def migrated(zone: str, records: Mapping[str, bytes]) -> dict[str, bytes]:
+    """All of a zone's records in the current format. Raises InputError if a later release wrote them."""
+    result, stored_format = dict(records), orjson.loads(records["zone"])["format"]
+    if stored_format != FORMAT and stored_format not in _STEPS:
+        raise InputError(
+            f"zone {zone!r}: its stored state has format {stored_format}; this release reads formats 1 to {FORMAT}"
+        )
+    for earlier in range(stored_format, FORMAT):
+        for key, value in result.items():
+            if step := _STEPS[earlier].get(key.partition("/")[0]):
+                result[key] = orjson.dumps(step(orjson.loads(value)))
+        result["zone"] = orjson.dumps(orjson.loads(result["zone"]) | {"format": earlier + 1})
+    return result
+
+
+def _vehicle_1_to_2(record: Record) -> Record:
+    """Steps become objects with named keys, and `standing` becomes `progress`."""
+    record["progress"] = record.pop("standing")
+    record["steps"] = [_step_1_to_2(step) for step in record["steps"]]
+    return record
+
+
+def _step_1_to_2(step: float | list[Any]) -> Record:
+    if not isinstance(step, list):
+        return {"do": "drive", "start_s": step}
+    record = dict(zip(("do", "node", "requests", "start_s", "end_s", "late_s", "late_cost"), step, strict=True))
+    return record | {"do": "charge" if record["do"] == "recharge" else record["do"], "overdue_s": 0.0}
+
+
+# By the format that a step reads, and then by the kind of record. Commands are never changed.
+_STEPS: dict[int, dict[str, Callable[[Record], Record]]] = {1: {"vehicle": _vehicle_1_to_2}}

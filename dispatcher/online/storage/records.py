@@ -1,0 +1,255 @@
+"""The stored form of each part of a zone's state, in the current format.
+
+Every stored key is spelt out here, so that renaming an attribute cannot change what users have in Kafka. A change to
+a record needs a new format and a step in `migrations.py`. Nodes and edges are stored by their names, so the records
+also open on a changed map that has the roads which they use. JSON has no infinity, so an open bound is null.
+"""
+
+from math import inf
+from typing import Any
+
+import numpy as np
+import orjson
+
+from dispatcher.online.fleet.progress import Progress
+from dispatcher.online.fleet.shifts import Duty
+from dispatcher.online.fleet.vehicle import Contact, Vehicle
+from dispatcher.online.requests.ledger import Request
+from dispatcher.online.state import ZoneState
+from dispatcher.planning.model.steps import Drive, Halt, Step
+from dispatcher.roads.network import RoadNetwork
+
+FORMAT = 2
+
+Record = dict[str, Any]
+
+
+class MapMismatchError(Exception):
+    """The map lacks something that the records need."""
+
+
+def encode_zone(state: ZoneState, network: RoadNetwork) -> Record:
+    return {
+        "format": FORMAT,
+        "map": network.identity,
+        "origin_s": state.origin_s,
+        "commands": state.commands,
+        "reassignments": state.reassignments,
+        "finished": state.ledger.finished,
+        "arrivals_s": state.arrivals.moments_s,
+    }
+
+
+def restore_zone(state: ZoneState, record: Record) -> None:
+    state.origin_s, state.commands, state.reassignments = (
+        record["origin_s"],
+        record["commands"],
+        record["reassignments"],
+    )
+    state.ledger.finished.update(record["finished"])
+    state.arrivals.moments_s = record["arrivals_s"]
+
+
+def encode_request(request: Request) -> Record:
+    return {
+        "id": request.id,
+        "digest": request.digest,
+        "spec": request.spec and orjson.Fragment(request.spec),
+        "stage": request.stage,
+        "stage_s": request.stage_s,
+        "confirmed": request.confirmed,
+        "needs_confirming": request.needs_confirming,
+        "vehicle": request.vehicle,
+        "eta_s": request.eta_s,
+        "reason": request.reason,
+        "detail": request.detail,
+        "is_cancel_wanted": request.is_cancel_wanted,
+        "told": request.told,
+        "told_eta_s": request.told_eta_s,
+    }
+
+
+def decode_request(record: Record) -> Request:
+    """The request without its order, which is made again from `spec`."""
+    return Request(
+        id=record["id"],
+        digest=record["digest"],
+        spec=record["spec"] and orjson.dumps(record["spec"]),
+        stage=record["stage"],
+        stage_s=record["stage_s"],
+        confirmed=record["confirmed"],
+        needs_confirming=record["needs_confirming"],
+        vehicle=record["vehicle"],
+        eta_s=record["eta_s"],
+        reason=record["reason"],
+        detail=record["detail"],
+        is_cancel_wanted=record["is_cancel_wanted"],
+        told=record["told"],
+        told_eta_s=record["told_eta_s"],
+    )
+
+
+def encode_vehicle(vehicle: Vehicle) -> Record:
+    """The edges of its drives are not here, because the stored command has them."""
+    return {
+        "base": _encode_progress(vehicle.base, vehicle.network),
+        "progress": _encode_progress(vehicle.progress, vehicle.network),
+        "steps": [_encode_step(step, vehicle.network) for step in vehicle.steps],
+        "done": vehicle.done,
+        "revision": vehicle.revision,
+        "duty": _encode_duty(vehicle.duty),
+        "contact": _encode_contact(vehicle.contact),
+    }
+
+
+def has_work(vehicle_record: Record) -> bool:
+    return vehicle_record["done"] < len(vehicle_record["steps"]) or bool(vehicle_record["progress"]["aboard"])
+
+
+def restore_vehicle(vehicle: Vehicle, record: Record, command: Record | None) -> None:
+    """An idle vehicle forgets its last command's steps if the map no longer has their roads."""
+    vehicle.progress = vehicle.base = _decode_progress(record["progress"], vehicle)
+    vehicle.revision = record["revision"]
+    vehicle.duty, vehicle.contact = _decode_duty(record["duty"]), _decode_contact(record["contact"])
+    if command is None:
+        return
+    try:
+        base, steps = _decode_progress(record["base"], vehicle), _decode_steps(record["steps"], command, vehicle)
+        vehicle.base, vehicle.steps, vehicle.done = base, steps, record["done"]
+    except MapMismatchError:
+        if has_work(record):
+            raise
+
+
+def _encode_progress(progress: Progress, network: RoadNetwork) -> Record:
+    return {
+        "node": network.node_ids[progress.node],
+        "trail": [network.edge_names[edge] for edge in progress.trail],
+        "aboard": progress.aboard,
+        "moved_s": progress.moved_s,
+        "free_s": progress.free_s,
+        "is_on_duty": progress.is_on_duty,
+        "shift_m": progress.shift_m,
+        "since_charge_m": progress.since_charge_m,
+        "length_m": progress.length_m,
+        "co2_kg": progress.co2_kg,
+        "driving_s": progress.driving_s,
+        "busy_s": progress.busy_s,
+        "setup_cost": progress.setup_cost,
+        "late_cost": progress.late_cost,
+        "late_stops": progress.late_stops,
+        "last_dropoff_s": progress.last_dropoff_s,
+    }
+
+
+def _decode_progress(record: Record, vehicle: Vehicle) -> Progress:
+    edges = [vehicle.network.edge_index.get(tuple(name)) for name in record["trail"]]
+    return Progress(
+        node=_node(record["node"], vehicle),
+        trail=() if None in edges else tuple(edge for edge in edges if edge is not None),
+        aboard=tuple(record["aboard"]),
+        moved_s=record["moved_s"],
+        free_s=record["free_s"],
+        is_on_duty=record["is_on_duty"],
+        shift_m=record["shift_m"],
+        since_charge_m=record["since_charge_m"],
+        length_m=record["length_m"],
+        co2_kg=record["co2_kg"],
+        driving_s=record["driving_s"],
+        busy_s=record["busy_s"],
+        setup_cost=record["setup_cost"],
+        late_cost=record["late_cost"],
+        late_stops=record["late_stops"],
+        last_dropoff_s=record["last_dropoff_s"],
+    )
+
+
+def _encode_step(step: Step, network: RoadNetwork) -> Record:
+    if isinstance(step, Drive):
+        return {"do": "drive", "start_s": step.start_s}
+    return {
+        "do": step.do,
+        "node": network.node_ids[step.node],
+        "requests": step.requests,
+        "start_s": step.start_s,
+        "end_s": step.end_s,
+        "late_s": step.late_s,
+        "late_cost": step.late_cost,
+        "overdue_s": step.overdue_s,
+    }
+
+
+def _decode_steps(records: list[Record], command: Record, vehicle: Vehicle) -> list[Step]:
+    drives = (step for step in command["steps"] if step["do"] == "drive")
+    return [
+        _decode_drive(next(drives), record["start_s"], vehicle)
+        if record["do"] == "drive"
+        else Halt(
+            do=record["do"],
+            node=_node(record["node"], vehicle),
+            requests=tuple(record["requests"]),
+            start_s=record["start_s"],
+            end_s=record["end_s"],
+            late_s=record["late_s"],
+            late_cost=record["late_cost"],
+            overdue_s=record["overdue_s"],
+        )
+        for record in records
+    ]
+
+
+def _decode_drive(step: Record, start_s: float, vehicle: Vehicle) -> Drive:
+    network, edges = vehicle.network, []
+    for tail, head, key, length_m in zip(
+        step["nodes"], step["nodes"][1:], step["keys"], step["lengths_m"], strict=False
+    ):
+        edge = network.edge_index.get((tail, head, key))
+        if edge is None or abs(network.length_m[edge] - length_m) > 0.05:
+            raise MapMismatchError(
+                f"vehicle {vehicle.name!r} is to drive from {tail} to {head}, and that road is gone or changed"
+            )
+        edges.append(edge)
+    return Drive.starting(start_s, np.array(edges, np.int32), network.length_m[edges], np.array(step["speeds_mps"]))
+
+
+def _encode_duty(duty: Duty) -> Record:
+    return {"start_s": duty.start_s, "end_s": duty.end_s, "break_at_s": duty.break_at_s, "break_s": duty.break_s}
+
+
+def _decode_duty(record: Record) -> Duty:
+    return Duty(
+        start_s=record["start_s"],
+        end_s=_or_infinite(record["end_s"]),
+        break_at_s=_or_infinite(record["break_at_s"]),
+        break_s=record["break_s"],
+    )
+
+
+def _encode_contact(contact: Contact) -> Record:
+    return {
+        "reported_s": contact.reported_s,
+        "report_digest": contact.report_digest,
+        "heard_s": contact.heard_s,
+        "status_s": contact.status_s,
+        "is_in_service": contact.is_in_service,
+    }
+
+
+def _decode_contact(record: Record) -> Contact:
+    return Contact(
+        reported_s=record["reported_s"],
+        report_digest=record["report_digest"],
+        heard_s=record["heard_s"],
+        status_s=record["status_s"],
+        is_in_service=record["is_in_service"],
+    )
+
+
+def _or_infinite(value: float | None) -> float:
+    return inf if value is None else value
+
+
+def _node(name: str, vehicle: Vehicle) -> int:
+    if name not in vehicle.network.node_index:
+        raise MapMismatchError(f"vehicle {vehicle.name!r} needs node {name}")
+    return vehicle.network.node_index[name]

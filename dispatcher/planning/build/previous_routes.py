@@ -1,0 +1,64 @@
+"""Reads a vehicle's command in force back as a route, from which the next search starts."""
+
+import numpy as np
+
+from dispatcher.arrays import Ints
+from dispatcher.planning.build.complete_graph import CompleteGraph
+from dispatcher.planning.model.routes import with_depot_work
+from dispatcher.planning.model.steps import NO_EDGES, Drive, Halt, Step, edges_in
+from dispatcher.planning.model.tour import Tour
+from dispatcher.planning.model.visits import LOAD, NONE, Route, Visit
+
+
+def previous_route(graph: CompleteGraph, vehicle: int) -> tuple[Route, Tour | None]:
+    """The visits that are still wanted, and their tour if it can be driven as it is."""
+    start = graph.task.starts[vehicle]
+    stays: Route = []  # with one LOAD for all that is done during a stay at the depot
+    legs: list[Ints] = []
+    drives: list[Step] = []
+    is_whole = start.is_on_course
+    for step in start.previous:
+        if isinstance(step, Drive):
+            drives.append(step)
+        elif (visit := _visit_of(graph, step)) is None:
+            is_whole = False
+        elif drives or stays[-1:] != [visit]:
+            stays.append(visit)
+            legs.append(edges_in(drives))
+            drives = []
+    if stays[-1:] == [LOAD] and not drives:
+        stays.pop()  # the charge after the last stop is no part of a route
+    else:
+        legs.append(edges_in(drives))
+    route, remaining = with_depot_work(graph.problem, vehicle, stays), iter(legs)
+    if not is_whole or not start.previous or len(legs) != _stay_count(route) + 1:
+        return route, None
+    is_same_stay = [position and _both_at_depot(route, position) for position in range(len(route))]
+    tour = Tour(vehicle, route, [*(NO_EDGES if same else next(remaining) for same in is_same_stay), next(remaining)])
+    return route, tour if _can_be_driven(graph, tour) else None
+
+
+def _both_at_depot(route: Route, position: int) -> bool:
+    return route[position - 1].stop == route[position].stop == NONE
+
+
+def _stay_count(route: Route) -> int:
+    return len(route) - sum(_both_at_depot(route, position) for position in range(1, len(route)))
+
+
+def _visit_of(graph: CompleteGraph, halt: Halt) -> Visit | None:
+    if halt.do in ("load", "charge"):
+        return LOAD
+    order = graph.order_index.get(halt.requests[0])
+    if order is None:
+        return None
+    stop = order if halt.do == "dropoff" else graph.problem.orders.pickup.item(order)
+    return None if stop == NONE else Visit(halt.do, stop)
+
+
+def _can_be_driven(graph: CompleteGraph, tour: Tour) -> bool:
+    """Whether no edge is closed, and the tour was not cut short by a closure that is over."""
+    start, roads, edges = graph.task.starts[tour.vehicle], graph.fleet.roads(tour.vehicle), np.concatenate(tour.legs)
+    last_node = roads.network.head[edges[-1]] if len(edges) else roads.graph.node_of[start.vertex]
+    returns = graph.problem.vehicles.end_place[tour.vehicle] != NONE
+    return not roads.conditions.closed[edges].any() and (not returns or last_node == start.depot)

@@ -1,0 +1,36 @@
+"""A routing problem's arrays as Python values, which a loop in Python reads several times faster."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from dispatcher.planning.model.routing_problem import RoutingProblem
+from dispatcher.planning.model.visits import NONE
+
+# One vehicle's value of each field of `Vehicles`, the orders that it has `aboard`, and which orders are `allowed`.
+Row = SimpleNamespace
+
+
+class Columns:
+    def __init__(self, problem: RoutingProblem) -> None:
+        stops, orders = problem.stops, problem.orders
+        self._problem = problem
+        self._rows: dict[int, Row] = {}
+        # By stop:
+        self.order: list[int] = stops.order.tolist()
+        times = stops.service_s, stops.earliest_s, stops.due_s, stops.latest_s, stops.late_per_s
+        self.times: list[list[float]] = np.column_stack(times).tolist()
+        # By order:
+        self.demand: list[list[float]] = orders.demand.tolist()
+        self.is_from_depot: list[bool] = ((orders.pickup == NONE) & (orders.carrier == NONE)).tolist()
+        self.promised_to: list[int] = orders.promised_to.tolist()
+
+    def vehicle(self, vehicle: int) -> Row:
+        if vehicle not in self._rows:
+            vehicles, orders = self._problem.vehicles, self._problem.orders
+            self._rows[vehicle] = Row(
+                **{name: column[vehicle].tolist() for name, column in vehicles._asdict().items()},
+                aboard=(orders.carrier == vehicle).nonzero()[0].tolist(),
+                allowed=orders.allowed[:, vehicle],
+            )
+        return self._rows[vehicle]

@@ -1,0 +1,119 @@
+"""The one judge of a route: its times, its cost, and the rules that it breaks.
+
+Whatever needs to know one of these asks here. The compiled search has its own incremental arithmetic, which a property
+test holds to this. Times are real seconds from the start of the window.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from dispatcher.planning.evaluate.columns import Columns
+from dispatcher.planning.evaluate.goods import judge_goods, loads_of
+from dispatcher.planning.evaluate.rules import Rule, Violation
+from dispatcher.planning.evaluate.schedule import RouteLegs, Schedule, Waits, schedule_of
+from dispatcher.planning.model.routes import places_of, starts_depot_stay
+from dispatcher.planning.model.routing_problem import RoutingProblem, working_time_s
+from dispatcher.planning.model.visits import NONE, Route
+
+# A bound that is met exactly must not be missed through the order of a sum.
+_ROUNDING = 1e-6
+_NO_WAITS = Waits()
+
+
+@dataclass(slots=True)
+class Evaluation:
+    """What a route comes to. Its times and its cost mean nothing if it breaks `Rule.ROAD`."""
+
+    vehicle: int
+    route: Route
+    legs: RouteLegs
+    loads: dict[int, list[int]]  # the orders that each load visit takes on, by the visit's position
+    schedule: Schedule
+    cost: float  # all terms but the two that are a maximum over the fleet
+    length_m: float  # with what the vehicle has driven already
+    violations: list[Violation]
+
+    def breaks(self, *rules: Rule) -> bool:
+        return any(violation.rule in rules for violation in self.violations)
+
+    def excess(self, *rules: Rule) -> float:
+        """By how much these rules are broken in all."""
+        return sum(violation.excess for violation in self.violations if violation.rule in rules)
+
+
+class Evaluator:
+    def __init__(self, problem: RoutingProblem) -> None:
+        self.problem = problem
+        self._columns = Columns(problem)
+
+    def evaluate(
+        self, vehicle: int, route: Route, legs: RouteLegs | None = None, waits: Waits = _NO_WAITS
+    ) -> Evaluation:
+        """Follow a route with its `legs` as they are really driven, or else as the problem's matrices have them."""
+        columns, own = self._columns, self._columns.vehicle(vehicle)
+        legs = legs or self._matrix_legs(vehicle, route)
+        loads = loads_of(columns, route)
+        schedule = schedule_of(columns, own, route, legs, loads, waits)
+        cost, length_m = sum(legs.cost) + schedule.late_cost, own.driven_m + sum(legs.length_m)
+        violations = []
+        # A vehicle with no visits only drives home, which no rule forbids.
+        if route:
+            cost += own.setup_cost + self._move_cost(vehicle, route)
+            violations = [
+                *([Violation(Rule.ROAD, legs.cost.index(inf))] if inf in legs.cost else []),
+                *judge_goods(columns, own, route, loads),
+                *schedule.violations,
+                Violation(Rule.ROUTE_LENGTH, len(route), length_m - own.max_route_m),
+                Violation(Rule.DEPOT_STAYS, len(route), _depot_stays(route) - own.max_depot_visits),
+            ]
+        violations = [violation for violation in violations if violation.excess > _ROUNDING]
+        return Evaluation(vehicle, route, legs, loads, schedule, cost, length_m, violations)
+
+    def fleet_cost(self, evaluations: Sequence[Evaluation]) -> float:
+        """The whole objective, with the prices of the longest route and of the latest dropoff."""
+        problem = self.problem
+        longest_m = max([problem.longest_route_floor_m, *(each.length_m for each in evaluations)])
+        own = sum(each.cost for each in evaluations)
+        latest_s = self.latest_arrival_s(evaluations)
+        return own + problem.longest_route_per_m * longest_m + problem.latest_arrival_per_s * latest_s
+
+    def latest_arrival_s(self, evaluations: Iterable[Evaluation]) -> float:
+        return max([self.problem.latest_arrival_floor_s, *(each.schedule.last_dropoff_s for each in evaluations)])
+
+    def slack_s(self, evaluation: Evaluation, deadlines_s: Sequence[float]) -> float:
+        """How much later the route could begin and still start each visit, and reach its end, by these deadlines.
+
+        A stop that has to wait for its `earliest_s` may start then, even if that is after its deadline.
+        """
+        own, schedule = self._columns.vehicle(evaluation.vehicle), evaluation.schedule
+        slack_s, reach_s = inf, own.start_s
+        for timed, leg_s, deadline_s in zip(schedule.visits, evaluation.legs.time_s, deadlines_s, strict=True):
+            reach_s += leg_s
+            if timed.visit.stop != NONE:
+                deadline_s = max(deadline_s, self._columns.times[timed.visit.stop][1])
+            slack_s = min(slack_s, working_time_s(deadline_s, own.break_at_s, own.break_s) - reach_s)
+            reach_s += timed.end_s - timed.start_s
+        return slack_s
+
+    def _matrix_legs(self, vehicle: int, route: Route) -> RouteLegs:
+        places = np.array(places_of(self.problem, vehicle, route))
+        cells = (self._columns.vehicle(vehicle).profile, places[:-1], places[1:])
+        legs = RouteLegs(*(matrix[cells].tolist() for matrix in self.problem.legs))
+        # An idle vehicle that is cut off from its depot stays where it is.
+        if places[-1] == NONE or (not route and legs.cost[-1] == inf):
+            legs.cost[-1] = legs.time_s[-1] = legs.length_m[-1] = 0.0
+        return legs
+
+    def _move_cost(self, vehicle: int, route: Route) -> float:
+        if not self.problem.move_cost:
+            return 0.0
+        promised_to, order = self._columns.promised_to, self._columns.order
+        moved = sum(kind == "dropoff" and promised_to[order[stop]] not in (NONE, vehicle) for kind, stop in route)
+        return self.problem.move_cost * moved
+
+
+def _depot_stays(route: Route) -> int:
+    return sum(starts_depot_stay(route, position) for position, (_, stop) in enumerate(route) if stop == NONE)

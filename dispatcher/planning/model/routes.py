@@ -1,0 +1,57 @@
+"""Small operations on routes that need to know their routing problem."""
+
+from math import inf
+
+from dispatcher.planning.model.routing_problem import RoutingProblem
+from dispatcher.planning.model.visits import CHARGE, LOAD, NONE, Route, Visit
+
+
+def visit_to(problem: RoutingProblem, stop: int) -> Visit:
+    """The visit that serves a stop."""
+    is_pickup = problem.orders.pickup.item(problem.stops.order.item(stop)) == stop
+    return Visit("pickup" if is_pickup else "dropoff", stop)
+
+
+def is_from_depot(problem: RoutingProblem, order: int) -> bool:
+    """Whether the order's goods are still waiting at the depot."""
+    return bool(problem.orders.pickup.item(order) == problem.orders.carrier.item(order) == NONE)
+
+
+def with_depot_work(problem: RoutingProblem, vehicle: int, route: Route) -> Route:
+    """The route with the right visits each time that it is at the depot, whichever it lists there now.
+
+    A vehicle with a limited range charges there, and then loads if the next trip has depot goods. Any other vehicle
+    only loads. The solvers decide when to be at the depot, and leave what happens there to this function.
+    """
+    charges = problem.vehicles.range_m.item(vehicle) < inf
+    backwards: Route = []
+    has_goods = False
+    for visit in reversed(route):
+        if visit.stop != NONE:
+            has_goods = has_goods or (charges and is_from_depot(problem, problem.stops.order.item(visit.stop)))
+            backwards.append(visit)
+        elif not backwards or backwards[-1].stop != NONE:
+            backwards += [LOAD] * (has_goods or not charges) + [CHARGE] * charges
+            has_goods = False
+    return backwards[::-1]
+
+
+def without_order(problem: RoutingProblem, vehicle: int, route: Route, order: int) -> Route:
+    """The route without an order's stops, and without depot visits that no stop then follows."""
+    kept = [visit for visit in route if visit.stop == NONE or problem.stops.order[visit.stop] != order]
+    while kept and kept[-1].stop == NONE:
+        kept.pop()
+    return with_depot_work(problem, vehicle, kept)
+
+
+def places_of(problem: RoutingProblem, vehicle: int, route: Route) -> list[int]:
+    """The places of the route's start, its visits and its end. An open end is the place NONE."""
+    vehicles, place = problem.vehicles, problem.stops.place.item
+    depot = vehicles.depot_place.item(vehicle)
+    visited = (depot if stop == NONE else place(stop) for _, stop in route)
+    return [vehicles.start_place.item(vehicle), *visited, vehicles.end_place.item(vehicle)]
+
+
+def starts_depot_stay(route: Route, position: int) -> bool:
+    """Whether the vehicle comes to the depot for this visit. Charging and then loading is one stay."""
+    return route[position].stop == NONE and (position == 0 or route[position - 1].stop != NONE)

@@ -1,0 +1,32 @@
+"""A route is the list of visits that one vehicle makes, without its start and its end."""
+
+from typing import Literal, NamedTuple
+
+# In the place of an index: there is no such stop, vehicle or place.
+NONE = -1
+
+VisitKind = Literal["load", "pickup", "dropoff", "charge", "break", "end"]
+
+
+class Visit(NamedTuple):
+    """One thing that a vehicle does while it stands still."""
+
+    kind: VisitKind
+    stop: int = NONE  # for a pickup or a dropoff, its index among the problem's stops
+
+
+# Takes on the depot goods whose dropoffs come before the next LOAD.
+LOAD = Visit("load")
+# Recharges at the depot. It comes directly before LOAD where the vehicle does both.
+CHARGE = Visit("charge")
+# No route lists these two. The evaluator adds them to a route's schedule.
+BREAK = Visit("break")
+END = Visit("end")
+
+Route = list[Visit]
+Routes = list[Route]  # one for each vehicle
+
+
+def stops_in(route: Route) -> list[int]:
+    """The indices of the route's pickups and dropoffs, in order."""
+    return [stop for _, stop in route if stop != NONE]

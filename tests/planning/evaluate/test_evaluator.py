@@ -1,0 +1,48 @@
+"""Routes on one straight road, whose times and costs can be worked out by hand. A metre takes a second."""
+
+import pytest
+
+from dispatcher.planning.evaluate.evaluator import Evaluator
+from dispatcher.planning.evaluate.reasons import reason_for
+from dispatcher.planning.evaluate.rules import Rule
+from dispatcher.planning.model.visits import LOAD, Visit
+from tests.support.routing import road
+
+A, B = Visit("dropoff", 0), Visit("dropoff", 1)
+
+
+def test_a_vehicle_loads_waits_serves_and_pays_for_lateness():
+    problem = road([10, 30], load_s=5, service_s=2, earliest_s=[20, 0], due_s=[99, 40], late_per_s=3, setup_cost=7)
+    evaluation = Evaluator(problem).evaluate(0, [LOAD, A, B])
+    assert [(timed.start_s, timed.end_s) for timed in evaluation.schedule.visits] == [
+        (0, 5),
+        (20, 22),
+        (42, 44),
+        (74, 74),
+    ]
+    assert (evaluation.cost, evaluation.length_m, evaluation.violations) == (7 + 60 + 3 * 2, 60, [])
+
+
+@pytest.mark.parametrize(
+    ("columns", "route", "violation"),
+    [
+        ({"latest_s": [99, 28]}, [LOAD, A, B], (Rule.LATEST, 2, 2)),
+        ({"end_by_s": 55}, [LOAD, A, B], (Rule.SHIFT, 3, 5)),
+        ({"demand": 3, "capacity": 5}, [LOAD, A, B], (Rule.CAPACITY, 0, 1)),
+        ({"carrier": 0, "range_m": 99, "range_left_m": 56}, [A, B], (Rule.RANGE, 2, 4)),
+        ({"max_route_m": 60, "driven_m": 1}, [LOAD, A, B], (Rule.ROUTE_LENGTH, 3, 1)),
+        ({"max_depot_visits": 1}, [LOAD, A, LOAD, B], (Rule.DEPOT_STAYS, 4, 1)),
+        ({"allowed": [True, False]}, [LOAD, A, B], (Rule.VEHICLE, 0, float("inf"))),
+        ({}, [A, LOAD, B], (Rule.GOODS, 0, float("inf"))),
+    ],
+)
+def test_it_names_the_rule_that_refuses_a_route_and_says_where_and_by_how_much(columns, route, violation):
+    assert Evaluator(road([10, 30], **columns)).evaluate(0, route).violations == [violation]
+
+
+def test_the_reason_for_leaving_an_order_out_is_the_rule_that_stops_the_best_vehicle():
+    problem = road([10, 30, 50], fleet=2, latest_s=[99, 25, 99], end_by_s=15)
+    for matrix in problem.legs:
+        matrix[0, :3, 3] = float("inf")
+    reasons = [reason_for(Evaluator(problem), order) for order in range(3)]
+    assert reasons == ["no_vehicle", "deadline_impossible", "unreachable"]
