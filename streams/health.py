@@ -11,7 +11,7 @@ class Health:
         """The part has stalled unless it calls this again in time."""
         self._deadlines_s[part] = time.monotonic() + within_s
 
-    def suspect(self, part: str, within_s: float) -> None:
+    def expect_recovery(self, part: str, within_s: float) -> None:
         """The part is in trouble. It has stalled unless it is forgotten in time, counted from the first such call."""
         self._deadlines_s.setdefault(part, time.monotonic() + within_s)
 

@@ -29,7 +29,7 @@ RuleName = Literal[
 ]
 
 
-class Fault(NamedTuple):
+class BrokenRule(NamedTuple):
     at_s: float
     rule: RuleName
     subject: str  # a vehicle or a request
@@ -38,9 +38,9 @@ class Fault(NamedTuple):
 
 @dataclass
 class Findings:
-    faults: list[Fault] = field(default_factory=list)
+    faults: list[BrokenRule] = field(default_factory=list)
     # Deadlines and shift ends that traffic or a delay made impossible once the goods were aboard.
-    excused: list[Fault] = field(default_factory=list)
+    excused: list[BrokenRule] = field(default_factory=list)
     co2_kg: float = 0.0
     setup_cost: float = 0.0
     driving_s: float = 0.0
@@ -52,7 +52,7 @@ class Findings:
     unserved: int = 0
 
     def note(self, at_s: float, rule: RuleName, subject: str, detail: str, *, is_excused: bool = False) -> None:
-        (self.excused if is_excused else self.faults).append(Fault(at_s, rule, subject, detail))
+        (self.excused if is_excused else self.faults).append(BrokenRule(at_s, rule, subject, detail))
 
     @property
     def longest_route_km(self) -> float:

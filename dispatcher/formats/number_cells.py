@@ -1,4 +1,4 @@
-"""Numbers as they are written in spreadsheets around the world."""
+"""Reads numbers as they are written in spreadsheets around the world."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""CSV as spreadsheets save it, and CSV that is safe to open in one."""
+"""Reads CSV as spreadsheets save it, and writes CSV that is safe to open in one."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""Dates and times as they are written in spreadsheets."""
+"""Reads dates and times as they are written in spreadsheets."""
 
 import re
 from collections.abc import Iterable

@@ -88,7 +88,7 @@ class City:
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
 
     def zones_for(self, received: Received) -> list[str]:
-        """Who must see a message that is not traffic. What belongs to no zone goes to the first, which refuses it."""
+        """The zones that must see a message. One that belongs to no zone goes to the first, which refuses it."""
         content = received.content
         if isinstance(content, RequestCancelled):
             return self._zones

@@ -1,4 +1,4 @@
-"""New requests, cancellations and refused messages, as they reach the ledger."""
+"""Enters new requests, cancellations and refused messages in the ledger."""
 
 from dispatcher.messages.inputs import RequestCancelled, RequestCreated
 from dispatcher.messages.received import Refusal

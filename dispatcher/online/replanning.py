@@ -1,4 +1,4 @@
-"""One window's plan: from the end of the committed steps, through Algorithm 1, to new commands and statuses."""
+"""Plans one window from the end of the committed steps, and turns the plan into new commands and statuses."""
 
 import random
 from math import inf

@@ -1,4 +1,4 @@
-"""All that a zone remembers."""
+"""The state that a zone keeps from one window to the next."""
 
 from dataclasses import dataclass, field
 
@@ -31,7 +31,7 @@ class ZoneState:
         return cls(name, vehicles)
 
     def open_up(self, city: City, now_s: float) -> None:
-        """Before the first window of a run. A vehicle is not blamed for silence while nobody listened."""
+        """Call before the first window of a run. Silence counts from now, because nobody was listening before."""
         self.origin_s = now_s if self.origin_s is None else self.origin_s
         for vehicle in self.vehicles.values():
             vehicle.contact.heard_s = now_s

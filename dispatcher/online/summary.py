@@ -1,4 +1,4 @@
-"""What a run comes to."""
+"""Adds up the cost and the outcomes of a run."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -31,7 +31,7 @@ class Summary:
 
 @dataclass
 class Tally:
-    """What the zones themselves do not keep."""
+    """The counts that the zones do not keep themselves."""
 
     dead_letters: int = 0
     skipped_rows: int = 0

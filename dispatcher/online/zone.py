@@ -1,4 +1,4 @@
-"""A zone, which is a fleet and its requests: events go in, a window is solved, messages come out."""
+"""A zone is one fleet and its requests. It takes in events, solves a window, and gives out messages."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -49,7 +49,7 @@ class Intake:
         app.timer(1.0, name="sweep")(self._sweep)
         app.on_partitions_revoked.connect(self._on_revoked)
         app.on_partitions_assigned.connect(self._on_assigned)
-        self._health.suspect("consumer group", _STALLED_S)
+        self._health.expect_recovery("consumer group", _STALLED_S)
         try:
             with self._metrics.watching(self._lag):
                 await app.start()
@@ -100,7 +100,7 @@ class Intake:
 
     async def _on_revoked(self, *_: object, **__: object) -> None:
         self.is_settled.clear()
-        self._health.suspect("consumer group", _STALLED_S)
+        self._health.expect_recovery("consumer group", _STALLED_S)
         with suppress(TimeoutError):
             await asyncio.wait_for(self._forward_fetched(), _HAND_OVER_S)
         self._forwarded.clear()

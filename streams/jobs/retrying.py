@@ -43,7 +43,7 @@ class Retrying:
             healing.cancel()
             if isinstance(error, EngineError):
                 self.metrics.solver_failures.labels(error.cause).inc()
-            self.health.suspect(part, _STALLED_S)
+            self.health.expect_recovery(part, _STALLED_S)
             _log.warning("Starting %s again: %s", name, str(error) or repr(error))
             await asyncio.sleep(_PAUSE_S)
         finally:

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.manual import ROOT, page
 
-PAGES = [ROOT / "README.md", *(path for top in ("docs", "examples", "schemas") for path in (ROOT / top).rglob("*.md"))]
+PAGES = [*ROOT.glob("*.md"), *(path for top in ("docs", "examples", "schemas") for path in (ROOT / top).rglob("*.md"))]
 
 
 def anchors(path):
@@ -19,3 +19,9 @@ def test_every_link_within_the_project_leads_somewhere(path):
         target = path.parent / name if name else path
         assert target.exists()
         assert not anchor or anchor in anchors(target)
+
+
+def test_every_file_that_the_guide_for_contributors_names_exists():
+    names = re.findall(r"`((?:dispatcher|tests|docs|deploy)/[\w/.]+)`", page(ROOT / "CONTRIBUTING.md"))
+    assert len(names) > 15
+    assert [name for name in names if not (ROOT / name).exists()] == []

@@ -1,4 +1,4 @@
-"""A benchmark instance, and the routing problem that it stands for."""
+"""A benchmark instance as its file gives it."""
 
 from dataclasses import dataclass, field
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""What the formats share: rows of numbers, and distances from coordinates."""
+"""Reads rows of numbers and computes distances from coordinates, for all three formats."""
 
 import re
 from pathlib import Path
@@ -51,5 +51,5 @@ def euclidean(points: Floats) -> Floats:
 
 
 def truncated(distances: Floats) -> Floats:
-    """To one decimal, as the best known solutions with time windows have it."""
+    """Cut to one decimal, as the best known solutions with time windows do."""
     return np.floor(distances * 10 + 1e-9) / 10

@@ -1,4 +1,4 @@
-"""Telling the three formats apart, and the two that are plain tables."""
+"""Tells the three formats apart, and reads the two that are plain tables."""
 
 from math import isfinite
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Steps as they go on the wire, and whether new ones are worth a message."""
+"""Writes a vehicle's steps as a command, and decides whether new steps differ enough to be worth a message."""
 
 from math import inf
 
@@ -64,7 +64,7 @@ def _is_same_stop(old: Halt, new: Halt) -> bool:
 
 
 def is_as_good_as_same(old: list[Step], new: list[Step], now_s: float) -> bool:
-    """The same stops and streets, at much the same times."""
+    """Whether both have the same stops and streets, at much the same times."""
     if not (has_same_stops(old, new) and np.array_equal(edges_in(old), edges_in(new))):
         return False
     return all(

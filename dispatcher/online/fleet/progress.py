@@ -1,4 +1,4 @@
-"""A vehicle after some steps: where it is, what it carries, and what it has cost."""
+"""Tracks where a vehicle is after some steps, what it carries, and what it has cost."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

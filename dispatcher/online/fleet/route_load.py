@@ -1,4 +1,4 @@
-"""Our own route load, for the city's other components."""
+"""Writes our own route load, which tells the city's other components which edges we plan to use."""
 
 from collections.abc import Iterable
 
@@ -25,7 +25,7 @@ class RouteLoadWriter:
         self._max_rows = _MAX_BYTES // (_ROW_BYTES_BESIDE_IDS + 2 * max(map(len, city.network.node_ids)))
 
     def update(self, vehicles: Iterable[Vehicle], now_s: float, *, has_new_commands: bool) -> list[OwnRouteLoad]:
-        """The load, if it has changed. Without new commands it only shrinks, which is told less often."""
+        """The load, if it has changed. Without new commands it can only shrink, so it is checked less often."""
         if not has_new_commands and now_s < self._checked_s + _REFRESH_S:
             return []
         self._checked_s = now_s

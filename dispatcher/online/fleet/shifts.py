@@ -1,4 +1,4 @@
-"""Daily shifts as real times, so that they are right across daylight-saving changes."""
+"""Turns daily shifts into Unix times, so that they are right across daylight-saving changes."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta

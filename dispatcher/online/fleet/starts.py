@@ -1,4 +1,4 @@
-"""A vehicle as the planner takes it: at the end of its committed steps."""
+"""Describes a vehicle to the planner as it will be at the end of its committed steps."""
 
 from math import inf
 

@@ -1,4 +1,4 @@
-"""One vehicle: its command in force, and how far it is taken to have got."""
+"""Holds one vehicle's command in force, and how far it is taken to have got."""
 
 from dataclasses import dataclass, field, replace
 from math import inf
@@ -25,7 +25,7 @@ class Outlook(NamedTuple):
 
 @dataclass(slots=True)
 class Contact:
-    """What a vehicle has said of itself."""
+    """What the vehicle's reports have said about it."""
 
     reported_s: float = 0.0  # the `at` of its newest report
     report_digest: str = ""

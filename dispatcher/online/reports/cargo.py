@@ -1,4 +1,4 @@
-"""Who has which goods, by the vehicles' own word."""
+"""Tracks which vehicle has which goods, according to the vehicles' reports."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ from dispatcher.planning.model.steps import halts_in
 
 
 class CargoTracker:
-    """For one window's reports."""
+    """Applies the lists of goods in one window's reports to the ledger."""
 
     def __init__(self, state: ZoneState, planning: Planning, now_s: float) -> None:
         self._state, self._ledger, self._planning, self._now_s = state, state.ledger, planning, now_s
@@ -60,7 +60,7 @@ class CargoTracker:
                 self._state.needs_plan = True
 
     def restage(self, vehicle: Vehicle, aboard: tuple[str, ...], dropped: set[str], at_s: float) -> None:
-        """The requests of its command that are neither aboard nor dropped wait to be collected again."""
+        """Set the stage of each request in the vehicle's command. Those neither aboard nor dropped wait again."""
         for request in self.claimed(vehicle, (*aboard, *requests_of(vehicle))):
             if request.id in aboard or request.id in dropped:
                 request.vehicle, request.needs_confirming = vehicle.name, vehicle.kind.reports_state
@@ -79,5 +79,5 @@ class CargoTracker:
 
 
 def requests_of(vehicle: Vehicle) -> list[str]:
-    """All that its command involves."""
+    """The ids of the goods that its command begins with, takes on or drops."""
     return [*vehicle.base.aboard, *(id_ for halt in halts_in(vehicle.steps) for id_ in halt.requests)]

@@ -1,4 +1,4 @@
-"""What is left of a command when its vehicle is not where, or not when, the command has it."""
+"""Works out which steps a vehicle has really done when it is off its route or off its schedule."""
 
 from dataclasses import replace
 from typing import NamedTuple

@@ -77,7 +77,7 @@ def _moments(vehicle: Vehicle, seen: Sighting, snapper: Snapper) -> Iterator[Mom
 
 
 def _may_be_under_way(halt: Halt, seen: Sighting, before: tuple[str, ...], after: tuple[str, ...]) -> bool:
-    """Outside its planned time, not if the report shows its goods to have changed hands already."""
+    """Whether the report fits this halt. Outside the halt's planned time, its goods must not have moved yet."""
     has_word = seen.aboard is not None or seen.gone.issuperset(halt.requests)
     is_over = bool(halt.requests) and has_word and _goods_fit(seen, after, after)
     return _goods_fit(seen, before, after) and (halt.start_s <= seen.at_s <= halt.end_s or not is_over)

@@ -1,4 +1,4 @@
-"""Vehicles' own reports: they confirm deliveries, and move a vehicle that is not where its command has it."""
+"""Applies vehicles' reports, which confirm deliveries and correct the place of a vehicle that has left its command."""
 
 import hashlib
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""A new request becomes an order, or is turned down where it is certain that it can never be served."""
+"""Turns a new request into an order, or rejects it if it can certainly never be served."""
 
 import hashlib
 from itertools import pairwise
@@ -27,7 +27,7 @@ class Rejection(Exception):  # noqa: N818
 
 
 def digest_of(event: RequestCreated) -> str:
-    """Equal for repeats of a request, even if they were stamped anew."""
+    """A digest that is equal for repeats of a request, even if their `at` differs."""
     content = event.model_dump(exclude={"at"}, exclude_defaults=True)
     return hashlib.blake2b(orjson.dumps(content, option=orjson.OPT_SORT_KEYS, default=str), digest_size=12).hexdigest()
 

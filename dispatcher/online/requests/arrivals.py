@@ -1,4 +1,4 @@
-"""Whether more orders are to be expected, judged only by those that have come."""
+"""Estimates from the past orders whether more are still coming."""
 
 from dataclasses import dataclass, field
 

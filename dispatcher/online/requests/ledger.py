@@ -1,4 +1,4 @@
-"""A zone's requests, and the statuses that tell the world about them."""
+"""Keeps a zone's requests, and writes a status whenever one changes."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -143,6 +143,6 @@ class Ledger:
 
 
 def _gist(status: RequestStatus) -> tuple[str, str | None, str | None]:
-    """A declined cancellation is said once, and needs no taking back."""
+    """The parts of a status whose change needs a message. A declined cancellation is said once and never withdrawn."""
     reason = status.get("reason")
     return status["status"], status.get("vehicle"), None if reason == "too_late_to_cancel" else reason

@@ -1,4 +1,4 @@
-"""Algorithm 1's complete graph: a window's task as the arrays that step 2.1 works on."""
+"""Builds Algorithm 1's complete graph, which is a window's task as the arrays of a routing problem."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A routing problem with no bounds and no prices but distance, to be refined with `_replace`."""
+"""Builds a routing problem with no bounds and no cost but distance, for callers to fill in with `_replace`."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The live roads as one type of vehicle sees them: its speeds, their cost, and what makes a path good."""
+"""Prices the live roads for one type of vehicle: its speed on each edge, what that costs, and which paths are best."""
 
 from enum import Enum
 from functools import cached_property
@@ -56,7 +56,7 @@ class PricedRoads:
 
     @cached_property
     def _cost_per_m(self) -> float:
-        """Above zero even when driving is free, so that length still tells paths apart."""
+        """The mean cost of a metre. It is above zero even when driving is free, so that shorter paths still win."""
         return float(self.cost.sum() / max(self.length_m.sum(), 1e-9)) or self._longest_route_per_m or 1e-6
 
     @property
@@ -65,7 +65,7 @@ class PricedRoads:
 
     @cached_property
     def penalty(self) -> Floats:
-        """What keeps vehicles off closed edges, and off those that other traffic has filled."""
+        """An extra weight that keeps vehicles off closed edges, and off those that other traffic has filled."""
         is_full = (self.conditions.room < 1) & self._avoids_full_edges
         return np.where(self.conditions.closed, np.inf, is_full * self.full_edge_cost)
 

@@ -1,4 +1,4 @@
-"""The two ways of filling in Algorithm 1's steps."""
+"""What an engine provides for each step of Algorithm 1."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ Attempt = tuple[Router, RoutingProblem]
 
 @dataclass(frozen=True)
 class CapacityRule:
-    """Edge capacity kept inside the loop, by banning legs."""
+    """A way to keep the edges' capacity inside the loop, by banning legs."""
 
     overloaded_edges: Callable[[CompleteGraph, list[TimedTour]], set[int]]
     # The problem with more bans, or None if none is needed.

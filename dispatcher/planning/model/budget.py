@@ -7,7 +7,7 @@ from time import perf_counter
 
 @dataclass(frozen=True)
 class Budget:
-    """Runs from the moment that it is made. With `iterations`, the clock has no say."""
+    """A time limit runs from the moment that the budget is made. With `iterations`, the clock is ignored."""
 
     seconds: float = inf
     iterations: int | None = None

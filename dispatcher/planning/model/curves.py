@@ -34,10 +34,10 @@ def urgency_coefficients(curve: Curve, prices: Prices) -> Floats:
 
 @lru_cache(maxsize=256)
 def irregular_ranges_mps(curve: Curve, prices: Prices) -> list[tuple[float, float]]:
-    """Where going faster costs something, but each second saved costs no more than the one before.
+    """The speeds at which going faster costs something, but each second saved costs no more than the last.
 
-    Only there can the best speed jump as the urgency rises, which the exact method assumes that it does not.
-    Where going faster is cheaper anyway, the shape of the curve does not matter, because waiting is free.
+    Only there can the best speed jump as the urgency rises, and the exact method assumes that it does not. Where going
+    faster is cheaper anyway, the shape of the curve does not matter, because waiting is free.
     """
     urgency = urgency_coefficients(curve, prices)
     slope = urgency * (POWERS + 1)

@@ -1,4 +1,4 @@
-"""The objective's six terms."""
+"""The six terms of the objective, and their prices."""
 
 from dataclasses import dataclass
 
@@ -30,11 +30,11 @@ class Terms:
 
 
 def co2_kg(curve: Curve, lengths_m: Floats, speeds_mps: Floats) -> Floats:
-    """For each edge."""
+    """The CO2 emitted on each edge."""
     return curve.grams_per_km(speeds_mps * KMH_PER_MPS) * lengths_m / 1e6
 
 
 def driving_cost(curve: Curve, prices: Prices, lengths_m: Floats, speeds_mps: Floats) -> Floats:
-    """CO2 and driving time, priced, for each edge."""
+    """The price of the CO2 and of the driving time on each edge."""
     time_cost = prices.driving_per_hour / 3600 * lengths_m / speeds_mps
     return prices.co2_per_kg * co2_kg(curve, lengths_m, speeds_mps) + time_cost

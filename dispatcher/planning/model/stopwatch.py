@@ -1,4 +1,4 @@
-"""Where a window's time goes."""
+"""Measures how long each stage of a window takes."""
 
 from collections import defaultdict
 from time import perf_counter

@@ -1,4 +1,4 @@
-"""What one window asks of the planner, and what it gets back. Times are Unix seconds."""
+"""The task that one window gives the planner, and the plan that it gets back. Times are Unix seconds."""
 
 from dataclasses import dataclass, field
 from math import inf

@@ -1,4 +1,4 @@
-"""Edge capacity: where our vehicles, together with the other traffic, are more than an edge has room for."""
+"""Finds the edges on which our vehicles, together with the other traffic, exceed the room."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,10 @@ class Crowding(NamedTuple):
         return self.present > self.room
 
     def avoidable_by_leg(self) -> dict[int, list[int]]:
-        """The edges, by position, that only our own vehicles overfill. Paths already shun those that others fill."""
+        """For each leg, the positions of the edges that only our own vehicles overfill.
+
+        Paths already avoid the edges that other traffic has filled.
+        """
         by_leg: dict[int, list[int]] = {}
         for position in np.flatnonzero(self.is_over & (self.room >= 1)).tolist():
             by_leg.setdefault(int(self.timed.speed_route.edges_before.searchsorted(position, "right")), []).append(
@@ -44,7 +47,7 @@ def crowding_of(graph: CompleteGraph, steps: dict[TimedTour, list[Step]]) -> lis
 
 
 def vehicles_present(drives: list[Drive], room: Floats) -> Floats:
-    """For each edge of the drives in turn, the vehicles on it as it is entered; 0 where all day's traffic would fit."""
+    """How many vehicles are on each edge of the drives as it is entered. It is 0 if all its passes fit at once."""
     if not drives:
         return np.zeros(0)
     edges = np.concatenate([drive.edges for drive in drives])

@@ -1,4 +1,4 @@
-"""Other paths for single legs: quicker ones where time is short, and ways round edges that our own vehicles fill."""
+"""Finds other paths for single legs: quicker ones where time is short, and ways round edges that our vehicles fill."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ _MAX_PATHS = 40
 
 
 def hurried(graph: CompleteGraph, tours: list[TimedTour], budget: Budget) -> list[Tour]:
-    """The tours in which a leg has a better path once its time is priced as its deadlines price it."""
+    """New tours in which the legs before a tight deadline take quicker paths."""
     urgent = [
         (min(float(timed.speeds.urgency_per_s[leg]), MAX_URGENCY_PER_S), timed.tour, leg)
         for timed in tours
@@ -43,7 +43,7 @@ def cheapest_after(graph: CompleteGraph, tour: Tour, kept_legs: int) -> Tour:
 
 
 def around(graph: CompleteGraph, crowdings: list[Crowding], avoid: Flags, budget: Budget) -> list[Tour]:
-    """The tours in which a leg with a crowded edge has a path with fewer of the edges to avoid."""
+    """New tours in which the legs with a crowded edge use fewer of the edges in `avoid`."""
 
     def requests() -> Iterator[tuple[Tour, int, Floats]]:
         for crowding in crowdings:

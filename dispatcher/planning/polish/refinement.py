@@ -1,4 +1,4 @@
-"""What is done to Algorithm 1's best tours before they become a plan."""
+"""Improves Algorithm 1's best tours one at a time, before they become a plan."""
 
 from collections.abc import Iterable
 
@@ -41,7 +41,7 @@ class Refinement:
             self._spread_out(budget.share(0.3))
 
     def economise(self) -> None:
-        """For tours on the quickest paths: go back to the cheapest once no deadline presses."""
+        """Move tours from the quickest paths back to the cheapest, from the point where no deadline is tight."""
         quick = [timed.tour for timed in self._tours.values()]
         cheap = self._timer.time([detours.cheapest_after(self._graph, tour, 0) for tour in quick])
         pressed = [int(np.flatnonzero(timed.speeds.urgency_per_s > 0).max(initial=-1)) + 1 for timed in cheap]

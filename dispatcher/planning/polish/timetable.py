@@ -40,7 +40,7 @@ class Timetable:
         return {timed: self._entries[timed].steps for timed in tours}
 
     def pause(self, crowding: Crowding) -> bool:
-        """Let the vehicles ahead get clear before the first crowded leg, if that makes no stop late."""
+        """Delay the first crowded leg until the vehicles ahead are clear, if that makes no stop late."""
         timed, by_leg = crowding.timed, crowding.avoidable_by_leg()
         legs = [leg for leg in by_leg if leg or not self._is_rolling(timed)]
         if not legs:

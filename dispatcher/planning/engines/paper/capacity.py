@@ -1,4 +1,4 @@
-"""The paper's edge-capacity rule: all vehicles that ever use an edge count as being on it at once."""
+"""The paper's rule on edge capacity, under which all vehicles that ever use an edge count as being on it at once."""
 
 from math import inf
 

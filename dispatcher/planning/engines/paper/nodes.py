@@ -1,4 +1,4 @@
-"""A routing problem's stops, depot visits, starts and ends, numbered as the nodes of an OR-Tools model."""
+"""Numbers a routing problem's stops, depot visits, starts and ends as the nodes of an OR-Tools model."""
 
 from math import ceil, inf
 

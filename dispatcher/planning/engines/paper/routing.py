@@ -43,7 +43,7 @@ class OrToolsRouter:
 
 
 def spare_vehicles(problem: RoutingProblem) -> Flags:
-    """Those that have not begun work, and so are the ones that a fleet size counts."""
+    """Which vehicles have not begun work. A fleet size counts only these."""
     vehicles = problem.vehicles
     has_goods = np.isin(np.arange(len(vehicles.profile)), problem.orders.carrier)
     return np.asarray(~has_goods & ((vehicles.driven_m == 0) | (vehicles.setup_cost > 0)))

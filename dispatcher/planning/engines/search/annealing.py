@@ -20,7 +20,7 @@ from dispatcher.planning.model.visits import NONE
 
 @lean_kernel
 def load(state: State, mends: bool) -> None:
-    """Work on the accepted routes. Without mending, they are priced as they are, goods left aboard included."""
+    """Make the accepted routes the working ones. With `mends`, whatever breaks a rule is taken out of them."""
     for node in state.nodes:
         if node.kind != START and node.kind != END:
             node.vehicle = NONE
@@ -81,7 +81,10 @@ def anneal(state: State, iterations: int, temperature: float, cooling: float) ->
 
 @inlined
 def _is_acceptable(state: State, ceiling: float) -> bool:
-    """When insisting, it is progress to serve an order that has long been left out in place of easier ones."""
+    """Whether to keep the iteration's result.
+
+    While the search insists on serving all, an order that has long been left out counts for more than others.
+    """
     tally, change = state.tally, compare_missing(state, ACCEPTED)
     if tally.insists and change >= 0:
         change = 0

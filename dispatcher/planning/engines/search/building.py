@@ -1,4 +1,4 @@
-"""From a routing problem and its routes to the search's state, and back."""
+"""Converts a routing problem and its routes into the search's arrays, and reads routes back from them."""
 
 from typing import Any
 
@@ -75,7 +75,7 @@ def read_routes(problem: RoutingProblem, state: State, link: str) -> Routes:
 
 
 def well_formed(problem: RoutingProblem, routes: Routes) -> Routes:
-    """Without repeats, and without orders that are incomplete, back to front or on a vehicle that may not have them."""
+    """Remove repeated stops, and the orders that are incomplete, back to front or on the wrong vehicle."""
     order_of, carrier = problem.stops.order.tolist(), problem.orders.carrier.tolist()
     pickup, dropoff = problem.orders.pickup.tolist(), problem.orders.dropoff.tolist()
     served: set[int] = set()
@@ -174,6 +174,7 @@ def _routes(problem: RoutingProblem) -> Records:
 
 
 def _twins(problem: RoutingProblem) -> Ints:
+    """For each vehicle, the first one that is identical to it. Only one of several idle twins need be tried."""
     vehicles, orders = problem.vehicles, problem.orders
     fleet = len(vehicles.profile)
     if not problem.longest_route_per_m:

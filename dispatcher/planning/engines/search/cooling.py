@@ -1,4 +1,4 @@
-"""How the temperature falls over a budget, and when small routes are pressed to close."""
+"""Lowers the temperature over a budget, and sets the temporary penalty on short routes."""
 
 from typing import NamedTuple
 
@@ -10,36 +10,39 @@ from dispatcher.planning.model.visits import NONE
 
 
 class Cooling(NamedTuple):
-    """Temperatures are in mean costs of a leg."""
+    """A schedule of temperatures, which are given as multiples of the mean cost of a leg."""
 
     first: float
     last: float
-    crowding_share: float  # of the budget, from its start
+    short_route_share: float  # of the budget, from its start
 
     def at(self, progress: float) -> float:
         return float(self.first * (self.last / self.first) ** progress)
 
     def between(self, start: float, end: float) -> "Cooling":
-        return Cooling(self.at(start), self.at(end), (self.crowding_share - start) / (end - start))
+        return Cooling(self.at(start), self.at(end), (self.short_route_share - start) / (end - start))
 
 
-def cooling_for(run: SearchRun, *, crowds: bool) -> Cooling:
-    """It ends by the median leg, because long ways to the depot say nothing about the last small changes."""
+def cooling_for(run: SearchRun, *, penalises_short_routes: bool) -> Cooling:
+    """The last temperature follows the median leg, because long ways to the depot say nothing about small changes."""
     stops, tuning = run.state.nodes[: run.tally["stops"]], run.tuning
     costs = np.sort(stops["leg_cost"][(stops["leg_cost"] > 0) & (stops["vehicle"] != NONE)])
     median = min(1.0, float(costs[len(costs) // 2]) / run.mean_leg_cost()) if len(costs) else 1.0
-    return Cooling(tuning.hot, tuning.cold * median, tuning.crowding_share if crowds else 0.0)
+    return Cooling(tuning.hot, tuning.cold * median, tuning.short_route_share if penalises_short_routes else 0.0)
 
 
 def cool(run: SearchRun, cooling: Cooling, budget: Budget) -> None:
     for steps, before, after in run.slices(budget):
-        _set_crowding(run, run.tuning.crowding if before < cooling.crowding_share else 0.0)
+        _set_short_route_penalty(run, run.tuning.short_route_penalty if before < cooling.short_route_share else 0.0)
         run.anneal(steps, cooling.at(before), cooling.at(after) / cooling.at(before))
-    _set_crowding(run, 0.0)
+    _set_short_route_penalty(run, 0.0)
 
 
-def _set_crowding(run: SearchRun, crowding: float) -> None:
-    """A set-up cost is saved only with a route's last stop. Crowding is a passing cost that rewards each step there."""
-    if crowding != run.tally["crowding"]:
-        run.tally["crowding"] = crowding
+def _set_short_route_penalty(run: SearchRun, short_route_penalty: float) -> None:
+    """A temporary penalty on short routes encourages the search to empty them and save a vehicle.
+
+    Without it, a route's set-up cost would be saved only when its very last stop is moved.
+    """
+    if short_route_penalty != run.tally["short_route_penalty"]:
+        run.tally["short_route_penalty"] = short_route_penalty
         run.load(run.current_routes(), completes=False)

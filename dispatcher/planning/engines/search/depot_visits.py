@@ -1,4 +1,4 @@
-"""The cheapest place for an order in one route if new depot visits come with it, to load or to recharge."""
+"""Finds the cheapest place for an order in one route when new depot visits, to load or to charge, come with it."""
 
 import numpy as np
 
@@ -94,7 +94,7 @@ def _least_lateness(state: State, route: Record, stop: Record, after: Record, ar
 
 @routine
 def _place_with_recharging(state: State, order: int, vehicle: int, best: Insertion) -> Insertion:
-    """The order's stops go side by side, with visits before, between and after them in every way."""
+    """Try the order's stops side by side in each gap, with every choice of depot visits around them."""
     route, record = state.routes[vehicle], state.orders[order]
     stop = state.nodes[record.dropoff]
     index = route.start
@@ -115,7 +115,7 @@ def _place_with_recharging(state: State, order: int, vehicle: int, best: Inserti
 
 @inlined
 def _detour_cost(state: State, record: Record, gap: Record, visits: int) -> float:
-    """Infinite if the range does not cover the way to the first visit, or from the last."""
+    """The extra driving cost. It is infinite if the range runs out between two depot visits."""
     route, after = state.routes[gap.vehicle], state.nodes[gap.next]
     cost, depot, place, range_left_m = 0.0 - gap.leg_cost, route.depot_place, gap.place, gap.range_left_m
     for is_there, target in (

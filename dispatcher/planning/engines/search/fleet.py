@@ -1,4 +1,4 @@
-"""Doing with fewer vehicles where hard limits, not prices, stand in the way."""
+"""Tries to do with fewer vehicles where hard limits keep the ordinary search from emptying a route."""
 
 import numpy as np
 
@@ -8,9 +8,9 @@ from dispatcher.planning.model.visits import NONE, Routes
 
 
 def shrink_fleet(run: SearchRun, best: Solution, budget: Budget) -> tuple[Solution, bool]:
-    """Insist on serving the orders left out. Once they are served, and if that paid, close a route and insist again.
+    """Close one route at a time, and search until its orders are served by the others, as long as that pays.
 
-    Leaves the best solution loaded, and also says whether there was anything to insist on.
+    The best solution is left loaded. The flag says whether any orders were out and had to be searched for.
     """
     tally, has_insisted = run.tally, False
     hopeless = tally["left_out"] if tally["spares"] else 0  # not even an idle vehicle takes them
@@ -28,7 +28,7 @@ def shrink_fleet(run: SearchRun, best: Solution, budget: Budget) -> tuple[Soluti
 
 
 def _close_route(run: SearchRun, routes: Routes) -> bool:
-    """The shortest of those whose set-up costs more than their driving, if there is one."""
+    """Empty the shortest route whose set-up costs more than its driving. Returns whether there was one."""
     setup_cost, carrier = run.problem.vehicles.setup_cost, run.problem.orders.carrier
     sizes = np.array([len(route) for route in routes])
     is_dear = (sizes > 0) & (setup_cost > run.mean_leg_cost() * sizes)

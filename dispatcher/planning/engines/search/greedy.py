@@ -1,4 +1,4 @@
-"""Making any routes feasible and complete, with no search."""
+"""Makes any routes feasible and complete by cheapest insertion, with no search."""
 
 from dispatcher.planning.engines.search.run import SearchRun, Solution
 from dispatcher.planning.model.visits import NONE, Routes
@@ -7,7 +7,10 @@ _MANY_ORDERS = 20
 
 
 def first_solution(run: SearchRun, start: Routes) -> Solution:
-    """Were it charged a whole set-up cost, no single order would open a route until all others were far too late."""
+    """When routes are built from scratch, an order pays only a share of a new vehicle's set-up cost.
+
+    At the whole cost, no order would open a route until all the others ran far too late.
+    """
     is_from_scratch = len(run.state.orders) > _MANY_ORDERS and 2 * sum(map(len, start)) < run.tally["stops"]
     run.tally["opening_share"] = run.tuning.opening_share if is_from_scratch else 1
     solution = completed(run, start)
@@ -16,7 +19,7 @@ def first_solution(run: SearchRun, start: Routes) -> Solution:
 
 
 def completed(run: SearchRun, routes: Routes) -> Solution:
-    """Leaves the solution loaded. A vehicle's other work makes way for goods aboard that find no place beside it."""
+    """Repair and complete the routes, and leave them loaded. Other work makes way for goods that are aboard."""
     run.load(routes)
     solution = run.best()
     carrier = run.problem.orders.carrier

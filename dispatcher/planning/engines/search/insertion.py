@@ -1,4 +1,4 @@
-"""The cheapest place for an order in one route, priced from the notes at its nodes."""
+"""Finds the cheapest place for an order in one route, using the notes at the route's nodes."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,10 @@ DEPOT_FIRST, DEPOT_BETWEEN, DEPOT_LAST = 1, 2, 4
 
 
 class Insertion(NamedTuple):
-    """A visit and the pickup go after one node; the dropoff, with visits either side, after that or a later one."""
+    """Where an order goes. A gap is named by the node before it.
+
+    The pickup goes into the first gap and the dropoff into the second. `visits` says which depot visits come too.
+    """
 
     cost: float  # the rise in the whole objective
     first_gap: int  # NONE if no place has been found
@@ -36,7 +39,7 @@ class _Approach(NamedTuple):
 
 @routine
 def apply(state: State, order: int, insertion: Insertion) -> bool:
-    """Says whether the route is feasible."""
+    """Make the insertion. Returns whether the route is then feasible."""
     record, node = state.orders[order], insertion.first_gap
     vehicle = state.nodes[node].vehicle
     for step in range(5):
@@ -54,7 +57,7 @@ def apply(state: State, order: int, insertion: Insertion) -> bool:
 
 @routine
 def rehearse(state: State, order: int, insertion: Insertion) -> float:
-    """The cost found by making the insertion and taking it back: slow, but right whatever it does to the visits."""
+    """Price an insertion by making it and taking it back. That is slow, but exact where the notes are not."""
     first, second = state.nodes[insertion.first_gap], state.nodes[insertion.second_gap]
     route = state.routes[first.vehicle]
     gaps = ((first, first.next), (second, second.next))
@@ -71,6 +74,7 @@ def rehearse(state: State, order: int, insertion: Insertion) -> float:
 
 @inlined
 def fixed_cost(state: State, order: int, vehicle: int) -> float:
+    """What giving the order to this vehicle costs wherever it goes in the route."""
     route = state.routes[vehicle]
     moved = is_moved(state.nodes[state.orders[order].dropoff], vehicle)
     growth_cost = route.growth_cost * (1 if state.orders[order].pickup == NONE else 2)
@@ -89,7 +93,7 @@ def has_room(state: State, node: int, stop: int) -> bool:
 
 @inlined
 def place_single(state: State, order: int, vehicle: int, best: Insertion) -> Insertion:
-    """For goods that are aboard, or are loaded at one of the route's depot visits."""
+    """Place an order that has no pickup, because its goods are aboard or are loaded at an existing depot visit."""
     route, dropoff = state.routes[vehicle], state.orders[order].dropoff
     stop, fixed = state.nodes[dropoff], fixed_cost(state, order, vehicle)
     done_s = opening_s(route, stop) + stop.service_s
@@ -115,7 +119,10 @@ def place_single(state: State, order: int, vehicle: int, best: Insertion) -> Ins
 
 @inlined
 def place_pair(state: State, order: int, vehicle: int, best: Insertion) -> Insertion:
-    """A route that ends late is cheapest near its end, so that comes first and rules out most of the rest."""
+    """Place a pickup and its dropoff.
+
+    In a route that runs late, the last gap is usually the cheapest. Trying it first rules out most of the others.
+    """
     route = state.routes[vehicle]
     last = state.nodes[route.end].previous
     for attempt in range(0 if state.nodes[last].linear_for_s else 1, 2):
@@ -235,7 +242,7 @@ def _added_lateness(nodes: Records, route: Record, node: Record, arrive_s: float
 
 @inlined
 def _better(state: State, order: int, found: Insertion, best: Insertion, starts_loading: bool) -> Insertion:
-    """The notes are only a guide where a visit may come to load or recharge, or two detours share one range."""
+    """The better of two insertions. Where the notes may have mispriced the new one, it is rehearsed first."""
     if uniform(state.tally) < state.tally.blink_rate:
         return best
     gap = state.nodes[found.first_gap]

@@ -1,4 +1,4 @@
-"""Keeping or undoing an iteration's changes. The accepted and the best routes are stored as links alone."""
+"""Keeps or undoes an iteration's changes. The accepted and the best routes are stored only as links between nodes."""
 
 from dispatcher.compiled import inlined, routine
 from dispatcher.planning.engines.search.links import connect

@@ -1,4 +1,4 @@
-"""Linking nodes into routes and out of them. A route is out of date until it is scheduled again."""
+"""Links nodes into routes and out of them. A route's notes are out of date until it is scheduled again."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from dispatcher.planning.model.visits import NONE
 
 @inlined
 def leg(matrix: Floats32, route: Record, origin: int, target: int) -> float:
-    """The way to an open end is free."""
+    """A leg's entry in a matrix. The leg to an open end is zero."""
     return 0.0 if target < 0 else np.float64(matrix[route.profile, np.uint32(origin), target])
 
 

@@ -1,4 +1,4 @@
-"""Each stop's nearest stops, in space and in time."""
+"""Finds each stop's nearest stops, by driving time and by the gap between their time windows."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _BLOCK = 32_768  # entries worked on at a time, so that they stay in the process
 
 
 def nearest_stops(problem: RoutingProblem, tuning: Tuning) -> Ints:
-    """[stop, nth]. A stop is usually the first in its own row."""
+    """Row i lists the stops nearest to stop i, usually beginning with itself."""
     stops = problem.stops
     count, places = len(stops.place), stops.place.astype(np.intp)
     nearest = np.empty((count, min(count, tuning.neighbours)), np.int32)

@@ -1,4 +1,4 @@
-"""Cutting a large problem into parts, each a few routes that lie together and a problem of its own.
+"""Cuts a large problem into parts. Each is a few routes that lie together, and is a routing problem of its own.
 
 Parts can be searched at the same time, and their legs fit into the processor's cache.
 """
@@ -17,7 +17,7 @@ Indices = NDArray[np.integer]
 
 
 class Part:
-    """It pays for its own longest route and latest arrival, at its share of the prices."""
+    """A part pays for its own longest route and latest arrival, at its share of the whole problem's prices."""
 
     def __init__(self, whole: RoutingProblem, vehicles: Indices, orders: Indices) -> None:
         share = len(orders) / len(whole.orders.rank)

@@ -1,6 +1,7 @@
-"""Taking orders out of their routes, and keeping count of those left out.
+"""Takes orders out of their routes into the pool, and keeps count of those that are left out.
 
-Goods aboard whose dropoff is out for the moment weigh nothing. Only when it is given up do they become ballast.
+Goods aboard take up no room while their dropoff is in the pool. If it finds no place, they become ballast, which takes
+up room for the whole route.
 """
 
 from dispatcher.compiled import inlined, routine
@@ -37,7 +38,7 @@ def set_left_out(state: State, order: int, left_out: bool) -> None:
 
 @inlined
 def set_ballast(state: State, order: int, is_ballast: bool) -> bool:
-    """Says whether anything changed, which it can only for goods aboard."""
+    """Returns whether anything changed, which it can only for goods aboard."""
     record = state.orders[order]
     if record.carrier == NONE or record.is_ballast == is_ballast:
         return False
@@ -76,7 +77,7 @@ def mend(state: State, vehicle: int) -> None:
 
 @routine
 def _culprit(nodes: Records, route: Record) -> int:
-    """The stop at the fault or the nearest before it, sparing goods aboard while there is anything else."""
+    """The node to remove: the nearest stop at or before the broken rule. Goods aboard are removed last."""
     if not route.stops:
         return nodes[route.start].next
     index = route.fault

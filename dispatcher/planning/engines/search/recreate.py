@@ -1,4 +1,4 @@
-"""Putting the pool's orders back one by one, each where it costs least."""
+"""Puts the orders that were removed back one by one, each where it costs least."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ NEARBY, ALL, NEARBY_THEN_ALL, ONE_IDLE = range(4)
 
 @routine
 def sort_pool(state: State) -> None:
-    """By rank, and within a rank in an order drawn by lot."""
+    """Sort the removed orders by rank, and within a rank by a criterion that is chosen at random."""
     tally, lot = state.tally, uniform(state.tally) * 13
     for position in range(tally.pooled):
         order = state.pool[position]
@@ -91,7 +91,7 @@ def _cheapest(state: State, order: int, best: Insertion, reach: int) -> Insertio
 
 @inlined
 def _list_candidates(state: State, order: int, reach: int) -> None:
-    """Earlier ones win ties, so an order stays with its vehicle unless another is cheaper."""
+    """List the vehicles to try. Earlier ones win ties, so an order stays where it is unless a move is cheaper."""
     record, tally = state.orders[order], state.tally
     tally.mark += 1
     tally.candidates = 0
@@ -141,7 +141,7 @@ def _offer(state: State, order: int, vehicle: int) -> None:
 
 @inlined
 def recreate(state: State, ceiling: float, opens_vehicle: bool) -> bool:
-    """Gives up as soon as the cost reaches a finite `ceiling`, or an order is then left out."""
+    """Insert all of the pool. With a finite `ceiling`, give up once the cost reaches it or an order finds no place."""
     tally, position = state.tally, 0
     while position < tally.pooled:
         order = state.pool[position]

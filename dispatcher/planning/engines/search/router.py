@@ -1,4 +1,4 @@
-"""The search as the planner sees it."""
+"""The search's interface to the rest of the planner."""
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Search:
 
 
 def repaired(problem: RoutingProblem, routes: Routes) -> Solution:
-    """The routes less what is infeasible, plus every order that can be added."""
+    """The routes after whatever is infeasible has been removed, and every order that fits has been added."""
     return completed(SearchRun(problem, 0, DEFAULT_TUNING), well_formed(problem, routes))
 
 

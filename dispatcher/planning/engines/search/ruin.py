@@ -1,4 +1,4 @@
-"""Taking strings of stops out of routes that lie near one another."""
+"""Removes strings of consecutive stops from routes that lie near one another."""
 
 from dispatcher.compiled import inlined, routine
 from dispatcher.planning.engines.search.chance import below, uniform
@@ -10,7 +10,7 @@ from dispatcher.planning.model.visits import NONE
 
 @inlined
 def remove_strings(state: State, seed: int, retries: bool) -> None:
-    """One string from each of a few routes around the seed. Orders nearby that are left out may join the pool."""
+    """Remove one string from each of a few routes around the seed stop. Unserved orders nearby may be retried."""
     tally = state.tally
     longest = max(1.0, min(state.tuning.longest_string, (len(state.orders) - tally.left_out) / max(1, tally.busy)))
     strings = int(1 + uniform(tally) * (4 * state.tuning.mean_removed / (1 + longest) - 1))

@@ -1,4 +1,4 @@
-"""One problem's search state, and the steps that Python takes on it."""
+"""Holds one problem's search state, and calls the compiled kernels on it."""
 
 from collections.abc import Iterator
 from threading import Event
@@ -53,7 +53,7 @@ class SearchRun:
         return Score(self.state.missing[BEST, ::-1].tolist(), float(self.tally["best_cost"]))
 
     def best(self) -> Solution:
-        """Since routes were last loaded."""
+        """The best solution since routes were last loaded."""
         return Solution(self.best_score(), read_routes(self.problem, self.state, "best_next"))
 
     def current_routes(self) -> Routes:
@@ -85,7 +85,7 @@ class SearchRun:
             self.state = self.state._replace(neighbours=nearest_stops(self.problem, self.tuning))
 
     def mean_leg_cost(self) -> float:
-        """The scale of a change. Where driving is free, it comes from whatever is not."""
+        """The scale for temperatures. Where driving is free, it is taken from the other costs."""
         tally = self.tally
         longest = tally["longest_route_per_m"] * tally["longest_route_m"]
         latest = tally["latest_arrival_per_s"] * tally["latest_arrival_s"]

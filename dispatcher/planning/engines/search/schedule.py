@@ -1,4 +1,7 @@
-"""The rules and the cost of one route, and what is noted at its nodes so that insertions are priced quickly."""
+"""Recomputes a route's times, loads and cost, and notes at each node what is needed to price an insertion quickly.
+
+This is the compiled counterpart of `planning/evaluate`, and property tests hold the two to the same results.
+"""
 
 from math import log
 
@@ -21,16 +24,17 @@ def schedule(state: State, vehicle: int) -> bool:
     if _walk_on(state.nodes, route, state.tally.move_cost):
         _sum_delay_prices(state.nodes, route)
     route.growth_cost = 0.0
-    if state.tally.crowding and route.stops:
+    if state.tally.short_route_penalty and route.stops:
         # Concave in the number of stops, so that the smaller a route is, the more it saves by losing one.
-        weight, size = state.tally.crowding * route.setup_cost, route.stops + state.tuning.crowding_offset
-        route.cost += weight * log(size / (1 + state.tuning.crowding_offset))
+        weight, size = state.tally.short_route_penalty * route.setup_cost, route.stops + state.tuning.short_route_offset
+        route.cost += weight * log(size / (1 + state.tuning.short_route_offset))
         route.growth_cost = weight / (size + 0.5)
     return route.fault == NONE
 
 
 @routine
 def _walk_back(nodes: Records, route: Record) -> None:
+    """Compute, from the end backwards, how late the vehicle may arrive at each node."""
     after = nodes[route.end]
     feasible_by_s = after.feasible_by_s = deadline_s(route, after.latest_s)
     on_time_by_s, to_last_s, last_ready_s, range_needed_m = np.inf, -np.inf, -np.inf, 0.0
@@ -74,7 +78,7 @@ def _recharge_s(nodes: Records, route: Record, visit: int) -> float:
 
 @routine
 def _weigh(nodes: Records, route: Record, demand: Floats, room: Floats) -> None:
-    """Only loading can break the rule, so a vehicle that starts overfull may still deliver."""
+    """Note the free room at each node. Only loading can break the capacity, so an overfull vehicle may deliver."""
     for dimension in range(demand.shape[1]):
         free, from_depot = room[route.end, dimension], 0.0
         index = nodes[route.end].previous
@@ -95,7 +99,7 @@ def _weigh(nodes: Records, route: Record, demand: Floats, room: Floats) -> None:
 
 @routine
 def _walk_on(nodes: Records, route: Record, move_cost: float) -> bool:
-    """Says whether any stop is late."""
+    """Compute the times and the cost from the start forwards. Returns whether any stop is late."""
     node = nodes[route.start]
     time_s, range_left_m, length_m = route.start_s, route.range_left_m, route.driven_m
     cost, driving_cost, fault, is_late = 0.0, 0.0, NONE, False
@@ -127,7 +131,7 @@ def _walk_on(nodes: Records, route: Record, move_cost: float) -> bool:
 
 @routine
 def _sum_delay_prices(nodes: Records, route: Record) -> None:
-    """A delay is paid for at every late stop up to the next wait. Knowing that saves walking along them."""
+    """Note at each node what a second of delay costs at all the late stops before the next wait."""
     per_s, linear_for_s = 0.0, np.inf
     node = nodes[nodes[route.end].previous]
     while node.kind != START:
@@ -152,7 +156,7 @@ def is_moved(stop: Record, vehicle: int) -> bool:
 
 @routine
 def min_max_rise(tally: Record, length_m: float, last_dropoff_s: float) -> float:
-    """What the two min-max terms gain from a route of this length and this last dropoff."""
+    """How much this route would add to the prices of the fleet's longest route and latest dropoff."""
     longer_m = max(0.0, length_m - tally.longest_route_m)
     later_s = max(0.0, last_dropoff_s - tally.latest_arrival_s)
     return tally.longest_route_per_m * longer_m + tally.latest_arrival_per_s * later_s
@@ -160,7 +164,7 @@ def min_max_rise(tally: Record, length_m: float, last_dropoff_s: float) -> float
 
 @routine
 def survey(state: State) -> None:
-    """Total the routes, and list the vehicles that are busy and those that could be called on."""
+    """Add up the routes' costs, and list the busy vehicles and one idle vehicle of each kind."""
     tally = state.tally
     cost, longest_m, latest_s = 0.0, tally.longest_route_floor_m, tally.latest_arrival_floor_s
     busy, spares, paid, tally.driving_cost = 0, 0, 0, 0.0

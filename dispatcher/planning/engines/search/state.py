@@ -41,7 +41,7 @@ NODE = _record(
 
 ROUTE = _record(
     (np.float64, "cost driving_cost length_m last_dropoff_s"),
-    (np.float64, "growth_cost"),  # of one more stop, under crowding
+    (np.float64, "growth_cost"),  # of one more stop, under the penalty on short routes
     (np.int32, "stops visits"),
     (np.int32, "twin"),  # the first vehicle that differs from this one in nothing
     (np.int32, "fault"),  # a node at which a rule is broken, or NONE
@@ -65,7 +65,7 @@ ORDER = _record(
 TALLY = _record(
     (np.float64, "longest_route_per_m longest_route_floor_m latest_arrival_per_s latest_arrival_floor_s move_cost"),
     (np.float64, "cost longest_route_m latest_arrival_s accepted_cost best_cost blink_rate driving_cost"),
-    (np.float64, "crowding"),  # as in the tuning while it applies, otherwise 0
+    (np.float64, "short_route_penalty"),  # as in the tuning while it applies, otherwise 0
     (np.float64, "opening_share"),  # of its set-up cost that an idle vehicle is taken to add
     (np.bool_, "insists"),  # on serving the orders left out, whatever it costs
     (np.int64, "stops pooled left_out touched busy spares candidates"),  # how much of each list is in use

@@ -1,4 +1,4 @@
-"""How a budget is spent, and how threads share the work."""
+"""Decides how a budget is spent, and how threads share the work."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -24,7 +24,7 @@ _MOST_PARTS_TO_JOIN = 4  # with more, the last stretch on the whole would go to 
 
 
 def improve(run: SearchRun, first: Solution, budget: Budget, threads: int, seed: int) -> list[Solution]:
-    """The run has `first` loaded. The solutions are feasible, but may leave out orders that could be added."""
+    """Search from `first`, which the run has loaded. The results are feasible, but may leave out orders that fit."""
     stops, iterations = int(run.tally["stops"]), run.expected_iterations(budget)
     parts = _count_parts(run, iterations, threads)
     if parts > 1:
@@ -57,9 +57,9 @@ def _in_stages(
     orders, share, has_insisted = len(run.state.orders), run.tuning.fleet_share, False
     if orders > _HANDFUL and run.expected_iterations(budget) > _FLEET_ITERATIONS_PER_ORDER * orders:
         best, has_insisted = shrink_fleet(run, best, budget.share(share))
-    crowds = orders > _HANDFUL and not has_insisted and bool(run.problem.vehicles.setup_cost.any())
+    penalises_short_routes = orders > _HANDFUL and not has_insisted and bool(run.problem.vehicles.setup_cost.any())
     rest = budget.share(1 - share if has_insisted and budget.iterations else 1)
-    return [best, anneal(run, cooling_for(run, crowds=crowds), rest)]
+    return [best, anneal(run, cooling_for(run, penalises_short_routes=penalises_short_routes), rest)]
 
 
 def _cool_whole(run: SearchRun, cooling: Cooling, budget: Budget) -> Solution:

@@ -1,4 +1,4 @@
-"""Exchanging the tails of two routes, which removing short strings cannot do."""
+"""Exchanges the tails of two routes, which removing short strings cannot do."""
 
 from dispatcher.compiled import inlined, routine
 from dispatcher.planning.engines.search.chance import below, uniform

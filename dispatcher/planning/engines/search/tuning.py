@@ -34,9 +34,9 @@ class Tuning(NamedTuple):
     hot: float = 0.8  # the first temperature, in mean costs of a leg
     cold: float = 0.06  # the last, in median costs of a leg
     cycle_iterations_per_order: int = 700
-    crowding: float = 1.2  # how hard small routes are pressed to close, in set-up costs
-    crowding_offset: float = 3.0  # in stops; eases the pressure on the very smallest
-    crowding_share: float = 0.4  # of the budget
+    short_route_penalty: float = 1.2  # in set-up costs; it encourages the search to empty short routes
+    short_route_offset: float = 3.0  # in stops; it softens the penalty on the very shortest
+    short_route_share: float = 0.4  # of the budget
     fleet_share: float = 0.4  # of the budget at most, for closing routes against hard limits
 
     # Large problems.

@@ -1,4 +1,4 @@
-"""The `fast` engine's speed solver."""
+"""The `fast` engine's speed solver, which packs the routes into arrays for `price_of_time`."""
 
 from collections.abc import Sequence
 from itertools import accumulate
