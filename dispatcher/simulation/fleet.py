@@ -57,7 +57,7 @@ class SimulatedFleet:
                 self._schedule_breakdown(now_s)
 
     def advance(self, now_s: float, conditions: Conditions | None = None) -> list[Report]:
-        """EdgeDrive until `now_s` and return the `vehicle.state` messages sent. `conditions` hold from then on."""
+        """Drive until `now_s` and return the `vehicle.state` messages sent. `conditions` hold from then on."""
         self._hand_over(now_s)
         for vehicle in self.vehicles.values():
             was_busy = vehicle.is_busy

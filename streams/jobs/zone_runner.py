@@ -135,7 +135,7 @@ class ZoneRunner:
         sent_s = {request_id(entry.received): entry.sent_s for entry in reversed(used)}
         around.metrics.note_window(self._zone, report, solve_s)
         around.metrics.note_published(messages, sent_s)
-        self.expect_recovery()
+        self.expect_progress()
         self._show(inputs, messages, report)
 
     async def _solve(self, process: EngineProcess, inputs: list[Received]) -> Solved | None:
@@ -156,7 +156,7 @@ class ZoneRunner:
             self._patience = 1
         return solved
 
-    def expect_recovery(self) -> None:
+    def expect_progress(self) -> None:
         self._around.health.expect(f"zone {self._zone}", 3 * self._beat_s + 1.5 * OVERRUN_S)
 
     def let_go(self) -> None:
