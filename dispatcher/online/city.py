@@ -9,8 +9,6 @@ import numpy as np
 
 from dispatcher.errors import InputError
 from dispatcher.messages.config import Config, VehicleType
-from dispatcher.messages.inputs import RequestCancelled, RequestCreated, VehicleState
-from dispatcher.messages.received import Received, Refusal
 from dispatcher.planning.algorithm import Planner
 from dispatcher.planning.engines.speeds.exact import check_solvable
 from dispatcher.planning.model.curves import check_curve
@@ -46,8 +44,6 @@ class City:
     def _configure(self, config: Config, max_route_m: float) -> None:
         self.config, self._max_route_m = config, max_route_m
         self._depots = {kind.depot: self._check(kind) for kind in config.vehicles}
-        self._zones = config.zones
-        self._zone_of_vehicle = {name: kind.zone for kind in config.vehicles for name in kind.names}
         self.traffic = Traffic(self.network, config.roads, config.component)
 
     # Made on first use: a process that only sorts messages into zones needs neither.
@@ -86,25 +82,3 @@ class City:
         gc.collect()
         gc.freeze()
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
-
-    def zones_for(self, received: Received) -> list[str]:
-        """The zones that must see a message. One that belongs to no zone goes to the first, which refuses it."""
-        content = received.content
-        if isinstance(content, RequestCancelled):
-            return self._zones
-        if isinstance(content, VehicleState):
-            return [self._zone_of_vehicle.get(content.vehicle, self._zones[0])]
-        if isinstance(content, RequestCreated) and content.zone is None and len(self._zones) > 1:
-            return [self._nearest_zone(content)]
-        zone = content.zone if isinstance(content, RequestCreated | Refusal) else None
-        return [zone if zone is not None and zone in self._zones else self._zones[0]]
-
-    def _nearest_zone(self, request: RequestCreated) -> str:
-        try:
-            node = self.snapper.node_of(request.pickup or request.dropoff)
-        except NoSuchPlace:
-            return self._zones[0]
-        lat, lon = self.network.lat, self.network.lon
-        depots = [self.depot_of(kind) for kind in self.config.vehicles]
-        degrees = np.hypot(lat[depots] - lat[node], (lon[depots] - lon[node]) * np.cos(np.radians(lat[node])))
-        return self.config.vehicles[int(degrees.argmin())].zone

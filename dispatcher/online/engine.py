@@ -6,13 +6,14 @@ from dispatcher.messages.received import Received, Refusal
 from dispatcher.online.city import City
 from dispatcher.online.summary import Summary, Tally
 from dispatcher.online.zone import Zone
+from dispatcher.online.zoning import Zoning
 
 
 class Engine:
     def __init__(self, city: City) -> None:
         self.city = city
         self.zones = {name: Zone(city, name) for name in city.config.zones}
-        self._tally = Tally()
+        self._zoning, self._tally = Zoning(city), Tally()
         self._zone_of_new: dict[str, str] = {}  # requests that their zones see only in the next window
 
     def apply(self, received: Received, now_s: float) -> None:
@@ -20,7 +21,7 @@ class Engine:
         if isinstance(content, TrafficEvent):
             self._tally.skipped_rows += self.city.traffic.apply(content, now_s)
             return
-        names = self.city.zones_for(received)
+        names = self._zoning.zones_for(received)
         id_ = _request_id(content)
         if id_ is not None and len(self.zones) > 1:
             # All about an id goes to the zone that has it, so that no two zones serve one request.

@@ -1,6 +1,7 @@
 """Plans one window from the end of the committed steps, and turns the plan into new commands and statuses."""
 
 import random
+from collections.abc import Iterable, Sized
 from math import inf
 
 from dispatcher.messages.outputs import Reason, VehicleCommand
@@ -9,10 +10,11 @@ from dispatcher.online.city import City
 from dispatcher.online.fleet import commands
 from dispatcher.online.fleet.flap_damping import FlapDamping
 from dispatcher.online.fleet.progress import LATE_S
-from dispatcher.online.fleet.starts import start_of
 from dispatcher.online.fleet.vehicle import Outlook, Vehicle
+from dispatcher.online.horizon import Cursor
 from dispatcher.online.requests import admission
 from dispatcher.online.requests.ledger import Request
+from dispatcher.online.rescue import Rescue
 from dispatcher.online.state import ZoneState
 from dispatcher.planning.model.budget import Budget
 from dispatcher.planning.model.steps import Step, halts_in, joined
@@ -25,8 +27,6 @@ _DETAILS: dict[Reason, str] = {
     "deadline_impossible": "No vehicle can be there by `latest`.",
     "no_vehicle": "No vehicle that could take it is free for it within its shift, range and other deadlines.",
 }
-# Senders' clocks may run this far ahead before their requests are told that they have to wait.
-_CLOCK_SKEW_S = 60
 # Of the budget, the most that is ever kept from the search for the work that follows it.
 _MAX_RESERVE = 0.5
 # That work varies, and statuses and the route load come on top of it.
@@ -37,10 +37,12 @@ class Replanner:
     def __init__(self, city: City, state: ZoneState) -> None:
         self._city, self._state, self._planning = city, state, city.config.planning
         self._damping: dict[str, FlapDamping] = {}
+        self._rescue = Rescue(city, state.ledger)
         self._after_search_s_per_order = 1.5e-4
         self.overloads = 0
         self.has_left_out = False
         self.next_release_s = inf  # of the requests that are dated ahead
+        self.next_hopeless_s = inf  # when the first of those left out is certainly lost
 
     def replan(
         self, now_s: float, conditions: Conditions, budget: Budget, watch: Stopwatch, *, expects_orders: bool
@@ -49,19 +51,22 @@ class Replanner:
             vehicle: vehicle.outlook(now_s, self._planning.commit_s, conditions.closed)
             for vehicle in self._state.vehicles.values()
         }
-        active = [vehicle for vehicle in outlooks if vehicle.contact.is_in_service]
-        task = self._task(active, outlooks, now_s, expects_orders)
-        watch.lap("events")
-        size = len(task.waiting) + sum(len(start.aboard) for start in task.starts) + 20
-        if task.starts and (task.waiting or any(_has_work(start) for start in task.starts)):
-            after_s = min(self._after_search_s_per_order * size, budget.seconds * _MAX_RESERVE)
-            seed = self._planning.seed + 1000 * round(
-                (now_s - (self._state.origin_s or now_s)) / self._planning.window_s
-            )
-            plan = self._city.planner.plan(task, conditions, budget, after_s=after_s, seed=seed % 2**31, watch=watch)
-        else:
-            plan = Plan([[] for _ in active], {order.id: "no_vehicle" for order in task.waiting})
-        steps = dict(zip(active, plan.steps, strict=True))
+        cursors = [self._cursor(vehicle, outlook, now_s) for vehicle, outlook in outlooks.items()]
+        active = [cursor for cursor in cursors if cursor.vehicle.contact.is_in_service]
+        task = self._task(cursors, now_s, expects_orders)
+        seed = self._planning.seed + 1000 * round((now_s - (self._state.origin_s or now_s)) / self._planning.window_s)
+
+        def solve(part: Task, share: Budget) -> Plan:
+            watch.lap("events")
+            if not (part.waiting or any(_has_work(start) for start in part.starts)):
+                return Plan([[] for _ in part.starts])
+            own_size = _size(part.waiting, (start.aboard for start in part.starts))
+            after_s = min(self._after_search_s_per_order * own_size, share.seconds * _MAX_RESERVE)
+            return self._city.planner.plan(part, conditions, share, after_s=after_s, seed=seed % 2**31, watch=watch)
+
+        plan = self._rescue.plan(task, active, budget, solve)
+        steps = {cursor.vehicle: own for cursor, own in zip(active, plan.steps, strict=True)}
+        size, self.next_hopeless_s = _size(task.waiting, (cursor.progress.aboard for cursor in active)), inf
         issued = [
             commands.command_of(vehicle)
             for vehicle, outlook in outlooks.items()
@@ -75,23 +80,27 @@ class Replanner:
         self._after_search_s_per_order += 0.3 * (after_s / size - self._after_search_s_per_order)
         return issued
 
-    def _task(
-        self, active: list[Vehicle], outlooks: dict[Vehicle, Outlook], now_s: float, expects_orders: bool
-    ) -> Task:
+    def _cursor(self, vehicle: Vehicle, outlook: Outlook, now_s: float) -> Cursor:
+        return Cursor(
+            vehicle,
+            vehicle.after(outlook.present, outlook.committed),
+            vehicle.duty,
+            outlook.committed,
+            previous=outlook.rest if vehicle.abandoned is None else vehicle.abandoned,
+            is_on_course=vehicle.abandoned is None,
+            keeps_course=vehicle.name in self._damping and now_s < self._damping[vehicle.name].keep_until_s,
+        )
+
+    def _task(self, cursors: list[Cursor], now_s: float, expects_orders: bool) -> Task:
+        """All that the window's stages have in common."""
         state = self._state
-        progress_of = {
-            vehicle: vehicle.after(outlook.present, outlook.committed) for vehicle, outlook in outlooks.items()
-        }
-        starts = [start_of(v, outlooks[v], progress_of[v], self._city, state.ledger, now_s) for v in active]
-        for vehicle, start in zip(active, starts, strict=True):
-            start.keeps_course = vehicle.name in self._damping and now_s < self._damping[vehicle.name].keep_until_s
-        taken = {id_ for start in starts for halt in halts_in(start.committed) for id_ in halt.requests}
+        taken = {id_ for cursor in cursors for halt in halts_in(cursor.committed) for id_ in halt.requests}
         return Task(
             now_s,
-            starts,
+            [],
             self._waiting(taken, now_s),
-            longest_route_m=max(progress.shift_m for progress in progress_of.values()),
-            latest_arrival_s=max(progress.last_dropoff_s for progress in progress_of.values()),
+            longest_route_m=max(c.progress.shift_m * (c.progress.set_up_s >= c.duty.start_s) for c in cursors),
+            latest_arrival_s=max(cursor.progress.last_dropoff_s for cursor in cursors),
             orders_per_s=state.arrivals.per_s(now_s, self._planning.window_s) if expects_orders else 0.0,
         )
 
@@ -108,11 +117,11 @@ class Replanner:
                 self.next_release_s = min(self.next_release_s, request.order.made_s)
                 self._put_off(request, request.order.made_s, now_s)
             else:
-                orders.append(request.order)
+                orders.append(request.planned_order(now_s))
         return orders
 
     def _put_off(self, request: Request, made_s: float, now_s: float) -> None:
-        if made_s > now_s + _CLOCK_SKEW_S and request.reason is None:
+        if request.reason is None:
             detail = f"It is dated {format_time(made_s)}, and waits until then."
             self._state.ledger.move(request, "waiting", now_s, "no_vehicle", detail)
 
@@ -142,6 +151,7 @@ class Replanner:
                 continue
             self._state.reassignments += request.vehicle not in (None, vehicle.name)
             request.vehicle, request.eta_s, request.reason, request.detail = vehicle.name, halt.start_s, None, None
+            request.first_eta_s = request.first_eta_s or halt.start_s
             if (over_s := halt.overdue_s) > LATE_S:
                 request.reason = "deadline_impossible"
                 request.detail = f"The goods are aboard and will be delivered, but about {over_s:.0f} s after `latest`."
@@ -165,8 +175,14 @@ class Replanner:
                 detail = "It cannot be served by `latest`, even on empty roads."
                 ledger.move(request, "rejected", now_s, "deadline_impossible", detail)
                 return
+            self.next_hopeless_s = min(self.next_hopeless_s, request.hopeless_after_s + 1e-3)
         if (request.reason, request.vehicle) != (reason, None):
             ledger.move(request, "waiting", now_s, reason, _DETAILS[reason])
+
+
+def _size(waiting: Sized, aboard: Iterable[Sized]) -> int:
+    """A measure of the work outside the search."""
+    return len(waiting) + sum(map(len, aboard)) + 20
 
 
 def _has_work(start: Start) -> bool:

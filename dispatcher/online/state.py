@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 from dispatcher.online.city import City
 from dispatcher.online.fleet.progress import Progress
-from dispatcher.online.fleet.shifts import duty_at
 from dispatcher.online.fleet.vehicle import Vehicle
 from dispatcher.online.requests.arrivals import Arrivals
 from dispatcher.online.requests.ledger import Ledger
@@ -27,14 +26,14 @@ class ZoneState:
         for kind in city.config.vehicles:
             at_depot = Progress(city.depot_of(kind))
             for vehicle in kind.names if kind.zone == name else ():
-                vehicles[vehicle] = Vehicle(vehicle, kind, at_depot.node, city.network, at_depot, at_depot)
+                vehicles[vehicle] = Vehicle(
+                    vehicle, kind, at_depot.node, city.network, city.config.timezone, at_depot, at_depot
+                )
         return cls(name, vehicles)
 
-    def open_up(self, city: City, now_s: float) -> None:
+    def open_up(self, now_s: float) -> None:
         """Call before the first window of a run. Silence counts from now, because nobody was listening before."""
         self.origin_s = now_s if self.origin_s is None else self.origin_s
         for vehicle in self.vehicles.values():
             vehicle.contact.heard_s = now_s
-            duty = duty_at(vehicle.kind.shift, city.config.timezone, now_s)
-            if not vehicle.progress.is_on_duty or vehicle.kind.shift is None or not vehicle.duty.start_s:
-                vehicle.duty = duty
+            vehicle.change_shift(now_s)

@@ -55,7 +55,7 @@ class Zone:
         self._route_load = RouteLoadWriter(city, name, is_empty=not self.state.commands)
         self._inbox: list[Received] = []
         self._conditions: Conditions | None = None
-        self._silent: set[Vehicle] = set()
+        self._unresponsive: set[Vehicle] = set()
         self._fruitless = 0
         self._is_streaming = False
         self._now_s = -inf
@@ -85,20 +85,26 @@ class Zone:
 
     @property
     def next_change_s(self) -> float:
-        """When a step next ends, or a waiting request gets a new chance, if no event comes first."""
-        times_s = [self._replanner.next_release_s]
-        for vehicle in self.state.vehicles.values():
+        """When a window next has something to do or to say, if no event comes first."""
+        now_s, replanner, state = self._now_s, self._replanner, self.state
+        times_s = [replanner.next_release_s, replanner.next_hopeless_s]
+        if self.is_busy or replanner.has_left_out:
+            times_s.append(self._city.traffic.next_lapse_s)
+        if self.is_busy and self._is_streaming:
+            times_s.append(state.arrivals.over_after_s(self._planning.window_s) + 1e-3)
+        for vehicle in state.vehicles.values():
+            doubt_s = vehicle.next_doubt_s(now_s, self._planning.silence_s)
             if vehicle.done < len(vehicle.steps):
-                times_s += (vehicle.steps[vehicle.done].end_s, vehicle.review_s)
-            elif self._replanner.has_left_out:
-                times_s.append(vehicle.duty.end_s)
+                times_s += (vehicle.steps[vehicle.done].end_s, vehicle.review_s, vehicle.duty.next_s, doubt_s)
+            elif replanner.has_left_out and vehicle in self._unresponsive:
+                times_s += (doubt_s, vehicle.duty.end_s)
         return min(times_s)
 
     def window(self, now_s: float, budget_s: float | None = None, *, expects_orders: bool = True) -> Window:
         watch, state = Stopwatch(), self.state
         budget = Budget(self._planning.budget_s if budget_s is None else budget_s, self._planning.iterations)
         if self._now_s == -inf:
-            state.open_up(self._city, now_s)
+            state.open_up(now_s)
         # A clock that is set back, or another worker's, must not reopen what is committed.
         now_s = self._now_s = max(round(now_s, 3), self._now_s, *(v.issued_s for v in state.vehicles.values()))
         reassignments = state.reassignments
@@ -155,19 +161,20 @@ class Zone:
                         request.needs_confirming = vehicle.kind.reports_state
                         ledger.move(request, "delivered" if halt.do == "dropoff" else "aboard", halt.end_s)
                         ledger.tell(request, now_s)
-            self.state.needs_plan |= vehicle.change_shift(self._city.config.timezone, now_s)
+            self.state.needs_plan |= vehicle.change_shift(now_s)
 
     def _budget_needed(self, now_s: float, conditions: Conditions, whole: Budget) -> Budget | None:
         state, vehicles = self.state, self.state.vehicles.values()
-        silent = {vehicle for vehicle in vehicles if vehicle.is_silent(now_s, self._planning.silence_s)}
+        absent = {vehicle for vehicle in vehicles if not vehicle.is_responsive(now_s, self._planning.silence_s)}
         is_streaming = state.arrivals.per_s(now_s, self._planning.window_s) > 0
         has_news = (
             state.needs_plan
             or conditions is not self._conditions
-            or (silent, is_streaming) != (self._silent, self._is_streaming)
+            or (absent, is_streaming) != (self._unresponsive, self._is_streaming)
             or now_s >= min(self._replanner.next_release_s, *(vehicle.review_s for vehicle in vehicles))
         )
-        state.needs_plan, self._conditions, self._silent, self._is_streaming = False, conditions, silent, is_streaming
+        state.needs_plan, self._conditions = False, conditions
+        self._unresponsive, self._is_streaming = absent, is_streaming
         if has_news or (state.ledger.open and self._fruitless < _FRUITLESS_WINDOWS):
             return whole
         return Budget(iterations=0) if self._replanner.has_left_out else None
@@ -182,7 +189,7 @@ class Zone:
             late_requests=len({halt.requests for halt in late}),
             late_s=sum(halt.late_s for halt in late),
             vehicles_in_use=sum(vehicle.done < len(vehicle.steps) for vehicle in vehicles),
-            silent_vehicles=len(self._silent),
+            silent_vehicles=sum(vehicle.is_silent(self._now_s, self._planning.silence_s) for vehicle in vehicles),
             overloads=self._replanner.overloads if self.state.ledger.open else 0,
             co2_kg=sum(vehicle.progress.co2_kg for vehicle in vehicles),
             commands=commands,

@@ -6,13 +6,14 @@ import numpy as np
 
 from dispatcher.messages.config import Config
 from dispatcher.planning.alternation import Alternation, Candidate
-from dispatcher.planning.build.complete_graph import CompleteGraph, FleetRoads
+from dispatcher.planning.build.complete_graph import CompleteGraph
 from dispatcher.planning.build.previous_routes import previous_route
-from dispatcher.planning.build.priced_roads import Paths, PricedRoads
+from dispatcher.planning.build.priced_roads import FleetRoads, Paths, PricedRoads
 from dispatcher.planning.districts import plan_in_districts
 from dispatcher.planning.engines.selection import method_for
 from dispatcher.planning.evaluate.goods_aboard import with_room_for_goods_aboard
-from dispatcher.planning.evaluate.reasons import reason_for
+from dispatcher.planning.evaluate.reasons import reason_for, sent_directly
+from dispatcher.planning.evaluate.rules import Rule
 from dispatcher.planning.evaluate.timing import Timer
 from dispatcher.planning.model.budget import Budget
 from dispatcher.planning.model.steps import Step
@@ -53,29 +54,36 @@ class Planner:
     def _plan(
         self, task: Task, conditions: Conditions, budget: Budget, after_s: float, seed: int, watch: Stopwatch
     ) -> Plan:
-        fleet, least_s = self._fleet(task, conditions), _LEAST_SEARCH_SHARE * budget.seconds
+        fleet, least_s = self._fleet(task, conditions, set()), _LEAST_SEARCH_SHARE * budget.seconds
 
         def search_budget(share: float) -> Budget:
             left = budget.share(share, reserve_s=after_s)
             return left if budget.iterations is not None else Budget(max(left.seconds, share * least_s))
 
-        def timer_on(paths: Paths) -> Timer:
+        def timer_on(fleet: FleetRoads, paths: Paths) -> Timer:
             graph = CompleteGraph(task, fleet, self._config.prices, paths, self._max_route_m)
             return Timer(graph, self._method.solve_speeds)
 
         def solve(timer: Timer, start: Routes, share: float) -> Candidate:
             watch.lap("matrices")
-            problem = with_room_for_goods_aboard(timer.evaluator, start)._replace(move_cost=self._min_saving(fleet))
+            problem = with_room_for_goods_aboard(timer.evaluator, start, timer.graph.must_deliver)
+            problem = problem._replace(move_cost=self._min_saving(fleet))
             alternation = Alternation(timer, self._method, self._config.planning.max_alternations, seed, watch)
             return alternation.best(self._method.attempts(problem), start, search_budget(share))
 
-        timer = timer_on(self._method.paths)
-        graph = timer.graph
-        previous = [previous_route(graph, vehicle) for vehicle in range(len(task.starts))]
-        solution = solve(timer, [route for route, _ in previous], 1.0)
-        refinement = Refinement(timer, self._config, solution.tours)
+        timer = timer_on(fleet, self._method.paths)
+        previous = [previous_route(timer.graph, vehicle) for vehicle in range(len(task.starts))]
+        routes = [route for route, _ in previous]
+        solution = solve(timer, routes, 1.0)
+        if short := _short_of_range(timer, routes, solution):
+            frugal = timer_on(self._fleet(task, conditions, short), self._method.paths)
+            start = [routes[v] if v in short else route for v, route in enumerate(_routes(timer.graph, solution))]
+            if (second := solve(frugal, start, 0.1)).merit < solution.merit:
+                timer, solution = frugal, second
+                previous = [previous_route(timer.graph, vehicle) for vehicle in range(len(task.starts))]
+        graph, refinement = timer.graph, Refinement(timer, self._config, solution.tours)
         if _may_need_quickest_paths(graph, solution):
-            second = solve(timer_on(Paths.QUICKEST), _routes(graph, solution), 0.1)
+            second = solve(timer_on(graph.fleet, Paths.QUICKEST), _routes(graph, solution), 0.1)
             if second.merit[:-1] < solution.merit[:-1]:
                 solution, refinement = second, Refinement(timer, self._config, second.tours)
                 refinement.economise()
@@ -93,19 +101,30 @@ class Planner:
     def _min_saving(self, fleet: FleetRoads) -> float:
         return max(self._config.planning.min_saving_s * min(r.cost_per_s for r in fleet.profiles), _LEAST_SAVING)
 
-    def _fleet(self, task: Task, conditions: Conditions) -> FleetRoads:
-        kinds = {id(start.kind): start.kind for start in task.starts}
+    def _fleet(self, task: Task, conditions: Conditions, short_of_range: set[int]) -> FleetRoads:
+        keys = [(id(start.kind), vehicle in short_of_range) for vehicle, start in enumerate(task.starts)]
         profiles: dict[PricedRoads, int] = {}
-        profile_of_kind = {}
-        for identity, kind in kinds.items():
-            key = (kind.co2_g_per_km, kind.max_kmh)
+        profile_of = {}
+        for (identity, is_short), start in dict(zip(keys, task.starts, strict=True)).items():
+            key = (start.kind.co2_g_per_km, start.kind.max_kmh, is_short)
             roads = self._roads.get(key)
             if roads is None or roads.conditions is not conditions:
-                self._roads[key] = PricedRoads(self._graph, self._network, conditions, self._config, kind, roads)
-            profile_of_kind[identity] = profiles.setdefault(self._roads[key], len(profiles))
-        return FleetRoads(
-            list(profiles), np.array([profile_of_kind[id(start.kind)] for start in task.starts], np.int32)
-        )
+                self._roads[key] = PricedRoads(
+                    self._graph, self._network, conditions, self._config, start.kind, roads, saves_range=is_short
+                )
+            profile_of[identity, is_short] = profiles.setdefault(self._roads[key], len(profiles))
+        return FleetRoads(list(profiles), np.array([profile_of[key] for key in keys], np.int32))
+
+
+def _short_of_range(timer: Timer, previous: Routes, solution: Candidate) -> set[int]:
+    """The vehicles that may do better on the shortest paths, because the cheapest are too long for their range."""
+    graph, evaluator = timer.graph, timer.evaluator
+    limited = {vehicle for vehicle, start in enumerate(graph.task.starts) if start.kind.range_km}
+    if not limited or graph.paths is Paths.SHORTEST:
+        return set()
+    if any(each.breaks(Rule.RANGE) for order in solution.left_out for each in sent_directly(evaluator, order)):
+        return limited
+    return {v for v in limited if not graph.gets_home[v] or evaluator.evaluate(v, previous[v]).breaks(Rule.RANGE)}
 
 
 def _may_need_quickest_paths(graph: CompleteGraph, solution: Candidate) -> bool:

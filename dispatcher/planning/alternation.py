@@ -24,7 +24,8 @@ _CHANGE = 0.005
 class Candidate:
     tours: list[TimedTour]  # feasible; vehicles with nothing to do have none
     left_out: list[int]
-    # Lower is better: the orders left out by falling rank, whether a capacity rule is broken, and the cost.
+    # Lower is better: the orders left out by falling rank, the vehicles with no way home, whether a capacity rule
+    # is broken, and the cost.
     merit: tuple[float, ...]
 
 
@@ -90,14 +91,16 @@ class Alternation:
         rule = self._method.capacity_rule
         overloads = 0 if rule is None else len(rule.overloaded_edges(self._graph, tours))
         cost = self._timer.fleet_cost(tours) + overloads * self._graph.fleet.profiles[0].full_edge_cost
-        return Candidate(tours, left_out.tolist(), (*by_rank.tolist(), overloads > 0, cost))
+        return Candidate(
+            tours, left_out.tolist(), (*by_rank.tolist(), (~self._graph.gets_home).sum(), overloads > 0, cost)
+        )
 
     def _made_feasible(self, timed: TimedTour) -> TimedTour:
         """Shed the least important work. A tour can be longer than the search took it for, through its turns."""
         graph, problem, vehicle = self._graph, self._graph.problem, timed.tour.vehicle
         while not timed.is_feasible:
             served = [problem.stops.order.item(stop) for kind, stop in timed.tour.visits if kind == "dropoff"]
-            least = min(reversed(served), key=problem.orders.rank.item)
+            least = min(reversed(served), key=problem.orders.rank.item, default=NONE)
             kept = without_order(problem, vehicle, timed.tour.visits, least)
             (timed,) = self._timer.time([recover(graph, vehicle, kept)])
         return timed
@@ -105,13 +108,16 @@ class Alternation:
 
 def _corrected(problem: RoutingProblem, tours: list[TimedTour]) -> RoutingProblem | None:
     """The problem with the legs in use as they are really driven, or None if it has them so already."""
-    legs, is_changed = problem.legs, False
+    legs, reserve_m, is_changed = problem.legs, problem.vehicles.reserve_m, False
     for timed in tours:
         (profile, origins, targets), route = leg_cells(problem, timed.tour), timed.speed_route
         used = np.flatnonzero((targets != NONE) & (targets != origins))
         cells = (profile, origins[used], targets[used])
         driven = timed.evaluation.legs._replace(time_s=timed.per_leg(route.length_m / route.max_mps).tolist())
-        for field, values in zip(legs._fields, driven, strict=True):
+        if driven.reserve_m and driven.reserve_m > reserve_m[timed.tour.vehicle, origins[-1]] + 0.5:
+            reserve_m = reserve_m.copy()
+            reserve_m[timed.tour.vehicle, origins[-1]] = driven.reserve_m
+        for field, values in zip(legs._fields, (driven.cost, driven.time_s, driven.length_m), strict=True):
             assumed, real = getattr(legs, field)[cells], np.take(values, used)
             # Time and length only grow, or the rounds could go in circles.
             real = real if field == "cost" else np.maximum(real, assumed)
@@ -119,4 +125,6 @@ def _corrected(problem: RoutingProblem, tours: list[TimedTour]) -> RoutingProble
                 if not is_changed:
                     legs, is_changed = type(legs)(*(matrix.copy() for matrix in legs)), True
                 getattr(legs, field)[cells] = real
-    return problem._replace(legs=legs) if is_changed else None
+    if not is_changed and reserve_m is problem.vehicles.reserve_m:
+        return None
+    return problem._replace(legs=legs, vehicles=problem.vehicles._replace(reserve_m=reserve_m))

@@ -91,6 +91,11 @@ class Traffic:
             self._fresh_until_s = float(lapses_s.min(where=lapses_s > now_s, initial=np.inf))
         return self._conditions
 
+    @property
+    def next_lapse_s(self) -> float:
+        """When a count or a route load next lapses, as of the last call to `conditions`."""
+        return self._fresh_until_s
+
     def save(self) -> bytes:
         """All that is known, for `restore` on the same map."""
         loads = [_NO_LOAD, *self._loads.values()]

@@ -17,8 +17,6 @@ from dispatcher.simulation.fleet import SimulatedFleet
 
 # Once the traffic has lapsed, a lull longer than this is skipped instead of stepped through.
 _LULL_S = 600
-# With no event and no work, a waiting request gets the chances that come within this time, such as the next shift.
-_PATIENCE_S = 2 * 86_400
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ def replay(
 
     pending = deque(sorted(zip(map(window_at, times_s), events, strict=False), key=lambda entry: entry[0]))
     engine, messages = _started(city), list[Output]()
-    window, event_s, work_s = 0, origin_s, origin_s
+    window, event_s = 0, origin_s
     while True:
         now_s = origin_s + window * window_s
         while pending and pending[0][0] <= window:
@@ -73,9 +71,7 @@ def replay(
         if on_window is not None:
             on_window(ReplayProgress(now_s, len(pending), open_requests))
         is_driving = fleet is not None and fleet.is_busy
-        work_s = now_s if is_driving or any(zone.is_busy for zone in zones) else max(work_s, event_s)
         next_s = min(zone.next_change_s for zone in zones)
-        next_s = inf if work_s < now_s and next_s > work_s + _PATIENCE_S else next_s
         next_s = min(next_s, origin_s + pending[0][0] * window_s) if pending else next_s
         may_lapse = now_s <= event_s + city.config.roads.count_ttl_s and bool(open_requests)
         if next_s == inf and not is_driving and not may_lapse:

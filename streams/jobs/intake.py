@@ -15,6 +15,7 @@ from aiokafka.errors import KafkaError
 from faust.types import TP, StreamT
 
 from dispatcher.online.city import City
+from dispatcher.online.zoning import Zoning
 from streams.durable.broker import BROKER_ERRORS, Broker
 from streams.durable.reader import Offsets
 from streams.envelope import blamed, read_record, request_id, seal, sent_s
@@ -38,7 +39,7 @@ class Intake:
     ) -> None:
         self.is_settled = asyncio.Event()  # false during a rebalance, when nobody knows who owns a zone
         self._city, self._broker, self._metrics, self._health, self._on_zones = city, broker, metrics, health, on_zones
-        self._turn = asyncio.Lock()
+        self._zoning, self._turn = Zoning(city), asyncio.Lock()
         self._forwarded: dict[TP, int] = {}
 
     async def run(self) -> None:
@@ -85,7 +86,7 @@ class Intake:
     def _route(self, record: ConsumerRecord) -> Outgoing:
         received = read_record(record, self._city.config.kafka)
         try:
-            zone = self._city.zones_for(received)[0]
+            zone = self._zoning.zones_for(received)[0]
         except Exception:
             _log.exception("Cannot find the zone of %s", received.source)
             received, zone = blamed(received), self._city.config.zones[0]

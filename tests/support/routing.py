@@ -136,6 +136,8 @@ def random_problem(seed, *, orders, vehicles, shortcuts=False):
     earliest_s = rng.uniform(0, horizon_s / 2, stops).round()
     depot = sometimes(rng.integers(2, size=vehicles), 0)
     range_m = sometimes(per_vehicle(150, 400), inf)
+    end_place, break_at_s = sometimes(np.full(vehicles, NONE), depot), sometimes(per_vehicle(0, horizon_s), inf)
+    keeps_reserve = (end_place == NONE) & (range_m < inf)
     return problem._replace(
         legs=_random_legs(rng, places, shortcuts),
         stops=problem.stops._replace(
@@ -156,7 +158,7 @@ def random_problem(seed, *, orders, vehicles, shortcuts=False):
             profile=sometimes(rng.integers(2, size=vehicles), 0),
             start_place=sometimes(rng.integers(places, size=vehicles), depot),
             depot_place=depot,
-            end_place=sometimes(np.full(vehicles, NONE), depot),
+            end_place=end_place,
             start_s=sometimes(per_vehicle(0, 50), 0),
             end_by_s=sometimes(per_vehicle(horizon_s / 2, 2 * horizon_s), inf),
             capacity=sometimes(rng.uniform(4, 15, (vehicles, dimensions)).round(), 9),
@@ -167,7 +169,11 @@ def random_problem(seed, *, orders, vehicles, shortcuts=False):
             range_left_m=range_m * sometimes(rng.uniform(0.3, 1, vehicles), 1),
             driven_m=sometimes(per_vehicle(0, 100), 0),
             max_route_m=sometimes(per_vehicle(horizon_s / 2, 2 * horizon_s), inf),
-            break_at_s=sometimes(per_vehicle(0, horizon_s), inf),
+            reserve_m=rng.uniform(0, 60, (vehicles, places)).round() * keeps_reserve[:, None],
+            turn_back_cost=sometimes(per_vehicle(0, 80), 0),
+            idle_since_s=sometimes(per_vehicle(-40, 50), inf),
+            break_at_s=break_at_s,
+            break_by_s=break_at_s + per_vehicle(0, 150),
             break_s=np.full(vehicles, 40.0),
             max_depot_visits=sometimes(rng.integers(3, size=vehicles), max(3, orders)),
         ),

@@ -54,8 +54,12 @@ def command_of(vehicle: Vehicle) -> VehicleCommand:
 
 
 def has_same_stops(old: list[Step], new: list[Step]) -> bool:
-    before, after = halts_in(old), halts_in(new)
+    before, after = _stops_in(old), _stops_in(new)
     return len(before) == len(after) and all(map(_is_same_stop, before, after))
+
+
+def _stops_in(steps: list[Step]) -> list[Halt]:
+    return [halt for halt in halts_in(steps) if halt.requests]
 
 
 def _is_same_stop(old: Halt, new: Halt) -> bool:
@@ -74,7 +78,8 @@ def is_as_good_as_same(old: list[Step], new: list[Step], now_s: float) -> bool:
 
 
 def _milestones_s(steps: list[Step]) -> list[float]:
-    return [steps[0].start_s, *(halt.start_s for halt in halts_in(steps)), steps[-1].end_s] if steps else []
+    shown = [step for step in steps if isinstance(step, Drive) or step.requests]
+    return [shown[0].start_s, *(halt.start_s for halt in _stops_in(shown)), shown[-1].end_s] if shown else []
 
 
 def within_caps_until_s(steps: list[Step], cap_mps: Floats) -> float:

@@ -2,8 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from math import inf
+from typing import Protocol
+from zoneinfo import ZoneInfo
 
 from dispatcher.messages.config import VehicleType
+from dispatcher.online.fleet.shifts import duty_begun
 from dispatcher.planning.model.objective import co2_kg
 from dispatcher.planning.model.steps import Drive, Halt, Step
 from dispatcher.roads.network import RoadNetwork
@@ -14,6 +18,15 @@ _TRAIL_EDGES = 16
 LATE_S = 0.5
 
 
+class Traits(Protocol):
+    """What never changes about a vehicle."""
+
+    kind: VehicleType
+    depot: int
+    network: RoadNetwork
+    timezone: ZoneInfo
+
+
 @dataclass(slots=True)
 class Progress:
     node: int
@@ -21,9 +34,10 @@ class Progress:
     aboard: tuple[str, ...] = ()
     moved_s: float = 0.0  # when its last edge or halt began
     free_s: float = 0.0  # and when that ended
-    is_on_duty: bool = False  # its set-up is paid for this shift
-    shift_m: float = 0.0
-    since_charge_m: float = 0.0
+    rested_s: float = 0.0  # when it last set out after a standstill as long as its break
+    set_up_s: float = -inf  # the start of the last shift for which its set-up is paid
+    shift_m: float = 0.0  # driven in that shift
+    since_charge_m: float = 0.0  # what its range lacks of full, at `free_s`
     # Totals since the zone began:
     length_m: float = 0.0
     co2_kg: float = 0.0
@@ -34,20 +48,32 @@ class Progress:
     late_stops: int = 0
     last_dropoff_s: float = 0.0
 
-    def after(self, steps: Iterable[Step], kind: VehicleType, network: RoadNetwork) -> "Progress":
+    def after(self, steps: Iterable[Step], traits: Traits) -> "Progress":
         result = self
         for step in steps:
             result = replace(self) if result is self else result
-            result._do(step, kind, network)
+            result._do(step, traits)
         return result
 
-    def _do(self, step: Step, kind: VehicleType, network: RoadNetwork) -> None:
-        if not self.is_on_duty:
-            self.is_on_duty, self.setup_cost = True, self.setup_cost + kind.setup_cost
-        self.busy_s += step.end_s - step.start_s
-        self.free_s = step.end_s
+    def used_m(self, time_s: float, traits: Traits) -> float:
+        """What its range lacks of full if it stands still until then. At its depot it charges meanwhile."""
+        kind = traits.kind
+        if kind.range_km is None or self.node != traits.depot:
+            return self.since_charge_m
+        charged_m = max(0.0, time_s - self.free_s) / kind.recharge_s * kind.range_km * 1000 if kind.recharge_s else inf
+        return max(0.0, self.since_charge_m - charged_m)
+
+    def _do(self, step: Step, traits: Traits) -> None:
+        kind, start_s, end_s = traits.kind, step.start_s, step.end_s
+        if self.set_up_s < (shift_s := duty_begun(kind.shift, traits.timezone, start_s).start_s):
+            self.set_up_s, self.setup_cost, self.shift_m = shift_s, self.setup_cost + kind.setup_cost, 0.0
+        if kind.shift and start_s >= self.free_s + kind.shift.break_s - 1e-3:
+            self.rested_s = start_s
+        self.since_charge_m = self.used_m(start_s if isinstance(step, Drive) else end_s, traits)
+        self.busy_s += end_s - start_s
+        self.free_s = end_s
         if isinstance(step, Drive):
-            self._drive(step, kind, network)
+            self._drive(step, kind, traits.network)
         else:
             self._halt(step)
 
@@ -70,8 +96,6 @@ class Progress:
         self.late_stops += halt.late_s > LATE_S
         if halt.do == "dropoff":
             self.last_dropoff_s = halt.start_s
-        elif halt.do == "charge":
-            self.since_charge_m = 0.0
 
 
 def aboard_after(aboard: tuple[str, ...], halt: Halt) -> tuple[str, ...]:

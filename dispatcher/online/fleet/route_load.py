@@ -9,12 +9,21 @@ from dispatcher.messages.outputs import OwnLoadRow, OwnRouteLoad
 from dispatcher.messages.times import format_time
 from dispatcher.online.city import City
 from dispatcher.online.fleet.vehicle import Vehicle
-from dispatcher.planning.model.steps import drives_in, split_by_end
+from dispatcher.planning.model.steps import Drive, drives_in, split_by_end
 
 # Half of Kafka's limit on a record. Beyond it, the edges that are reached soonest are kept.
 _MAX_BYTES = 500_000
 _ROW_BYTES_BESIDE_IDS = 42
 _REFRESH_S = 60
+# What a vehicle drives after standing still for longer than this is no load yet.
+_LONG_STANDSTILL_S = 3600
+
+
+def _soon(drives: list[Drive], now_s: float) -> list[Drive]:
+    for count, drive in enumerate(drives):
+        if drive.start_s > (drives[count - 1].end_s if count else now_s) + _LONG_STANDSTILL_S:
+            return drives[:count]
+    return drives
 
 
 class RouteLoadWriter:
@@ -29,7 +38,7 @@ class RouteLoadWriter:
         if not has_new_commands and now_s < self._checked_s + _REFRESH_S:
             return []
         self._checked_s = now_s
-        ahead = [drives_in(split_by_end(vehicle.remaining, now_s)[1]) for vehicle in vehicles]
+        ahead = [_soon(drives_in(split_by_end(vehicle.remaining, now_s)[1]), now_s) for vehicle in vehicles]
         edge_count = len(self._city.network.tail)
         counts, first_s = np.zeros(edge_count, np.int32), np.full(edge_count, np.inf)
         for own in filter(None, ahead):

@@ -1,36 +1,46 @@
-"""Describes a vehicle to the planner as it will be at the end of its committed steps."""
+"""Describes a vehicle to the planner as it will be when it is next free."""
 
 from math import inf
 
 from dispatcher.online.city import City
 from dispatcher.online.fleet.progress import Progress
-from dispatcher.online.fleet.vehicle import Outlook, Vehicle
+from dispatcher.online.fleet.shifts import Duty, duty_begun
+from dispatcher.online.fleet.vehicle import Vehicle
 from dispatcher.online.requests.ledger import Ledger
-from dispatcher.planning.model.task import Start
+from dispatcher.planning.model.task import BREAK_WINDOW_S, Start
 
 
-def start_of(vehicle: Vehicle, outlook: Outlook, progress: Progress, city: City, ledger: Ledger, now_s: float) -> Start:
-    kind, duty = vehicle.kind, vehicle.duty
+def start_of(vehicle: Vehicle, progress: Progress, duty: Duty, city: City, ledger: Ledger, now_s: float) -> Start:
+    """The vehicle after `progress`, in this shift. It has no steps yet."""
+    kind, time_s = vehicle.kind, max(now_s, progress.free_s, duty.start_s)
     carried = (ledger.open.get(id_) for id_ in progress.aboard)
+    is_set_up = progress.set_up_s >= duty.start_s
     start = Start(
         kind=kind,
         depot=vehicle.depot,
         trail=progress.trail,
         vertex=city.graph.vertex_after(progress.trail) if progress.trail else progress.node,
-        time_s=max(now_s, progress.free_s, duty.start_s),
-        aboard=[request.order for request in carried if request and request.order and request.stage != "delivered"],
-        setup_cost=0.0 if progress.is_on_duty else kind.setup_cost,
-        driven_m=progress.shift_m,
-        range_left_m=inf if kind.range_km is None else kind.range_km * 1000 - progress.since_charge_m,
-        committed=outlook.committed,
-        previous=outlook.rest if vehicle.abandoned is None else vehicle.abandoned,
-        is_on_course=vehicle.abandoned is None,
-        takes_new_work=not vehicle.is_silent(now_s, city.config.planning.silence_s),
+        time_s=time_s,
+        aboard=[r.planned_order(now_s) for r in carried if r and r.order and r.stage != "delivered"],
+        setup_cost=0.0 if is_set_up else kind.setup_cost,
+        driven_m=progress.shift_m if is_set_up else 0.0,
+        range_left_m=inf if kind.range_km is None else kind.range_km * 1000 - progress.used_m(time_s, vehicle),
+        committed=[],
+        previous=[],
+        takes_new_work=vehicle.is_responsive(now_s, city.config.planning.silence_s),
         end_by_s=duty.end_s,
+        idle_since_s=progress.free_s,
     )
-    if progress.moved_s < duty.break_at_s < inf:
-        if start.time_s < duty.break_at_s:
-            start.break_at_s, start.break_s = duty.break_at_s, duty.break_s
-        else:
-            start.time_s = max(start.time_s, max(duty.break_at_s, progress.free_s) + duty.break_s)
+    if _is_break_over(progress, duty, time_s):
+        if duty.end_s < inf or duty.next_s == inf:
+            return start
+        duty = duty_begun(kind.shift, vehicle.timezone, duty.next_s)
+    start.break_at_s, start.break_s = duty.break_at_s, duty.break_s
     return start
+
+
+def _is_break_over(progress: Progress, duty: Duty, time_s: float) -> bool:
+    """It also counts as over for a vehicle that has reported driving on all through the time for it."""
+    rested_s = time_s if time_s >= progress.free_s + duty.break_s else progress.rested_s
+    has_rested = rested_s >= duty.break_at_s + duty.break_s - 1e-3
+    return has_rested or progress.moved_s > duty.break_at_s + BREAK_WINDOW_S + 1 or not duty.break_s

@@ -1,6 +1,6 @@
 """Holds one vehicle's command in force, and how far it is taken to have got."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -10,9 +10,12 @@ import numpy as np
 from dispatcher.arrays import Flags
 from dispatcher.messages.config import VehicleType
 from dispatcher.online.fleet.progress import Progress
-from dispatcher.online.fleet.shifts import Duty, duty_at
+from dispatcher.online.fleet.shifts import Duty, duty_at, duty_begun
 from dispatcher.planning.model.steps import Halt, Step, drives_in, halts_in, split_by_end, split_by_start
 from dispatcher.roads.network import RoadNetwork
+
+# A stuck vehicle that has no command can show no progress, so it is given work again after this long.
+_STUCK_FOR_S = 1800
 
 
 class Outlook(NamedTuple):
@@ -32,6 +35,12 @@ class Contact:
     heard_s: float = 0.0  # when that came, or when the zone began
     status_s: float = 0.0
     is_in_service: bool = True
+    place: tuple[float, float] | None = None  # latitude and longitude of where it last arrived
+    placed_s: float = 0.0  # and when it was first seen there
+    behind_s: float = 0.0  # by how much it has fallen behind its commands while it stood there
+    fell_behind_s: float = 0.0  # when it last did
+    goods_place: tuple[float, float] | None = None  # where it last listed its goods
+    goods_s: float = 0.0  # and when
 
 
 @dataclass(slots=True, eq=False)
@@ -40,13 +49,14 @@ class Vehicle:
     kind: VehicleType
     depot: int
     network: RoadNetwork
+    timezone: ZoneInfo
     base: Progress  # before the first of `steps`
     progress: Progress  # after the first `done` of them
     steps: list[Step] = field(default_factory=list)
     done: int = 0
     revision: int = 0
     issued_s: float = 0.0
-    duty: Duty = field(default_factory=Duty)
+    duty: Duty = field(default_factory=Duty)  # the shift under way, or else the next
     contact: Contact = field(default_factory=Contact)
     # Set by a report that its command no longer fits, until it has a new one: the steps that it did not do.
     abandoned: list[Step] | None = None
@@ -58,7 +68,7 @@ class Vehicle:
         return self.steps[self.done :]
 
     def after(self, progress: Progress, steps: list[Step]) -> Progress:
-        return progress.after(steps, self.kind, self.network)
+        return progress.after(steps, self)
 
     def advance(self, now_s: float) -> list[Halt]:
         """Take the steps that are over as done, and return the halts among them."""
@@ -73,17 +83,13 @@ class Vehicle:
     def follow(self, base: Progress, steps: list[Step]) -> None:
         self.base, self.progress, self.steps, self.done, self.is_changed = base, base, steps, 0, True
 
-    def change_shift(self, timezone: ZoneInfo, now_s: float) -> bool:
+    def change_shift(self, now_s: float) -> bool:
         """Move on to the next shift once this one is over and its work done. Says whether it did."""
-        if now_s < self.duty.end_s:
-            return False
-        duty = duty_at(self.kind.shift, timezone, now_s)
-        if self.done < len(self.steps) and now_s < duty.start_s:
-            return False
-        self.duty, self.is_changed = duty, True
-        self.progress = replace(self.progress, is_on_duty=False, shift_m=0.0)
-        self.base = replace(self.base, is_on_duty=False, shift_m=0.0)
-        return True
+        before, begun = self.duty, duty_begun(self.kind.shift, self.timezone, now_s)
+        ahead = self.steps[self.done : self.done + 1] or self.abandoned
+        is_overtime = ahead and ahead[0].start_s < begun.next_s - 1e-3
+        self.duty = begun if is_overtime else duty_at(self.kind.shift, self.timezone, now_s)
+        return self.duty != before
 
     def outlook(self, now_s: float, commit_s: float, closed: Flags) -> Outlook:
         past, ahead = split_by_end(self.remaining, now_s)
@@ -107,5 +113,21 @@ class Vehicle:
         )
 
     def is_silent(self, now_s: float, silence_s: float) -> bool:
-        quiet_since_s = max(self.contact.heard_s, self.duty.start_s)
-        return self.kind.reports_state and self.contact.is_in_service and now_s - quiet_since_s > silence_s
+        return now_s > self._silent_after_s(silence_s)
+
+    def is_responsive(self, now_s: float, silence_s: float) -> bool:
+        """Whether it is neither silent nor stuck."""
+        return self._stuck_until_s(silence_s) <= now_s <= self._silent_after_s(silence_s)
+
+    def next_doubt_s(self, now_s: float, silence_s: float) -> float:
+        """When it next turns silent or stops counting as stuck, if it sends no report."""
+        times_s = self._silent_after_s(silence_s) + 1e-3, self._stuck_until_s(silence_s)
+        return min((time_s for time_s in times_s if time_s > now_s), default=inf)
+
+    def _silent_after_s(self, silence_s: float) -> float:
+        if not (self.kind.reports_state and self.contact.is_in_service):
+            return inf
+        return max(self.contact.heard_s, self.duty.start_s if self.duty.end_s < inf else 0.0) + silence_s
+
+    def _stuck_until_s(self, silence_s: float) -> float:
+        return self.contact.fell_behind_s + _STUCK_FOR_S if self.contact.behind_s > silence_s else -inf

@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from dispatcher.messages.config import Planning
+from dispatcher.messages.inputs import VehicleState
 from dispatcher.online.fleet.vehicle import Vehicle
+from dispatcher.online.reports.evidence import may_have_delivered, origin_of
 from dispatcher.online.requests.ledger import Request
 from dispatcher.online.state import ZoneState
 from dispatcher.planning.model.steps import halts_in
@@ -41,6 +43,41 @@ class CargoTracker:
         self._state.needs_plan |= is_early or request.vehicle != vehicle.name
         request.vehicle, request.confirmed = vehicle.name, "delivered"
         self._ledger.move(request, "delivered", at_s)
+
+    def weigh_evidence(self, vehicle: Vehicle, report: VehicleState, node: int | None) -> list[Request]:
+        """Note which goods are at their door, and return those that have been unloaded anywhere else."""
+        unloaded = []
+        for request in (self._ledger.requests[id_] for id_ in self.last_known_aboard(vehicle)):
+            assert request.order is not None
+            before, is_at_door = request.sighting, node == request.order.dropoff.node
+            if report.aboard is None or request.id in report.aboard:
+                is_found = report.aboard is not None and before == "missing"
+                request.sighting = None if is_found else before
+                request.sighting = request.sighting or ("at_door" if is_at_door else None)
+            elif before == "at_door" and not is_at_door and node not in (None, origin_of(vehicle, request)):
+                self.confirm_delivery(vehicle, request, min(report.at, self._now_s))
+            elif before == "missing" or not (
+                is_at_door
+                or (before == "at_door" and "done" not in report.model_fields_set)
+                or may_have_delivered(vehicle, request, report, node, self._planning.drift_s)
+            ):
+                # One report that leaves goods out, and says nothing of deliveries, may be a glitch.
+                is_certain = before == "missing" or node == origin_of(vehicle, request)
+                unloaded += [request] * (is_certain or "done" in report.model_fields_set)
+                request.sighting = "missing"
+            if request.sighting != before:
+                self._ledger.changed.add(request.id)
+        return unloaded
+
+    def note_unloaded(self, vehicle: Vehicle, request: Request, node: int | None) -> None:
+        """Goods that are back where they came from wait there again."""
+        if node == origin_of(vehicle, request):
+            self._ledger.move(request, "waiting", self._now_s)
+            return
+        where = vehicle.network.node_ids[vehicle.progress.node if node is None else node]
+        detail = f"The vehicle was at node {where} without the goods, and had not been to their door."
+        request.vehicle, request.confirmed = vehicle.name, None
+        self._ledger.move(request, "stranded", self._now_s, "no_vehicle", detail)
 
     def confirm_aboard(self, vehicle: Vehicle, aboard: tuple[str, ...], at_s: float) -> None:
         """The list is complete, so it also settles what the vehicle was taken to have delivered."""

@@ -38,7 +38,9 @@ def deviation_of(
     aboard = tuple(id_ for id_ in aboard if id_ not in seen.gone)
     progress = replace(progress, aboard=aboard, free_s=min(progress.free_s, now_s))
     if not is_on_route and seen.node is not None:
-        progress = replace(progress, node=seen.node, trail=())
+        # It has been on the move, so the time since its last step was neither charging nor rest.
+        free_s = progress.free_s if seen.node == progress.node else max(progress.free_s, seen.at_s)
+        progress = replace(progress, node=seen.node, trail=(), free_s=free_s)
     dropped = {id_ for halt in halts_in(done + past) if halt.do == "dropoff" for id_ in halt.requests}
     # A vehicle that passed a node a moment ago is on its next edge by now.
     has_passed = moment.is_in_step and age_s > 0 and time_s == moment.time_s

@@ -8,6 +8,7 @@ import numpy as np
 
 from dispatcher.online.fleet.progress import aboard_after
 from dispatcher.online.fleet.vehicle import Vehicle
+from dispatcher.online.reports.evidence import distance_m, point_of
 from dispatcher.planning.model.steps import Drive, Halt, Step, halts_in
 from dispatcher.roads.snapping import Snapper
 
@@ -96,12 +97,10 @@ def _times_on(drive: Drive, vehicle: Vehicle, seen: Sighting, snapper: Snapper) 
     if seen.point is None:
         passes = np.flatnonzero(vehicle.network.head[drive.edges[:-1]] == seen.node)
         return [float(time_s) for time_s in drive.times_s[passes + 1]]
-    distance_m, fraction = snapper.along(drive.edges, *seen.point)
+    off_m, fraction = snapper.along(drive.edges, *seen.point)
     times_s = drive.times_s[:-1] + fraction * np.diff(drive.times_s)
-    return [float(time_s) for time_s in times_s[distance_m <= min(_ON_EDGE_M, distance_m.min() + _AT_NODE_M / 3)]]
+    return [float(time_s) for time_s in times_s[off_m <= min(_ON_EDGE_M, off_m.min() + _AT_NODE_M / 3)]]
 
 
 def is_at_node(vehicle: Vehicle, node: int, lat: float, lon: float) -> bool:
-    network = vehicle.network
-    degrees = np.hypot(network.lat[node] - lat, (network.lon[node] - lon) * np.cos(np.radians(lat)))
-    return bool(degrees * 111_195 <= _AT_NODE_M)
+    return distance_m((lat, lon), point_of(vehicle, node)) <= _AT_NODE_M

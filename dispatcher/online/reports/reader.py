@@ -11,7 +11,9 @@ from dispatcher.online.city import City
 from dispatcher.online.fleet.vehicle import Vehicle
 from dispatcher.online.reports.cargo import CargoTracker, requests_of
 from dispatcher.online.reports.deviation import Deviation, deviation_of
+from dispatcher.online.reports.evidence import note_place, point_of
 from dispatcher.online.reports.locating import Sighting, is_at_node, locate
+from dispatcher.online.requests.ledger import Request
 from dispatcher.online.state import ZoneState
 from dispatcher.planning.model.steps import Halt, Step
 from dispatcher.roads.snapping import NoSuchPlace
@@ -66,10 +68,26 @@ class ReportReader:
             return
         if report.aboard is None and vehicle.kind.reports_state and not contact.is_in_service:
             report = report.model_copy(update={"aboard": tuple(self._cargo.last_known_aboard(vehicle))})
-        if must_move or not is_superseded:
-            self._follow_up(vehicle, self._sighting(vehicle, report, node, at_s), must_move)
+        unloaded = self._cargo.weigh_evidence(vehicle, report, node)
+        self._note_place(vehicle, report, node)
+        if must_move or unloaded or not is_superseded:
+            seen = self._sighting(vehicle, report, node, at_s)
+            seen = replace(seen, confirmed_aboard=seen.confirmed_aboard.difference(r.id for r in unloaded))
+            self._follow_up(vehicle, seen, must_move or bool(unloaded))
+        for request in unloaded:
+            self._cargo.note_unloaded(vehicle, request, node)
         if report.aboard is not None:
             self._cargo.confirm_aboard(vehicle, report.aboard, at_s)
+
+    @staticmethod
+    def _note_place(vehicle: Vehicle, report: VehicleState, node: int | None) -> None:
+        if node is None:
+            return
+        has_point = report.node is None and report.lat is not None and report.lon is not None
+        point = (report.lat or 0.0, report.lon or 0.0) if has_point else point_of(vehicle, node)
+        note_place(vehicle, point, report.at)
+        if report.aboard is not None:
+            vehicle.contact.goods_place, vehicle.contact.goods_s = point, report.at
 
     @staticmethod
     def _take_status(vehicle: Vehicle, report: VehicleState) -> bool:
@@ -104,7 +122,7 @@ class ReportReader:
                 vehicle.follow(replace(vehicle.progress, node=seen.node, trail=()), [])
             return
         moment = locate(vehicle, seen, snapper, drift_s)
-        if moment is None and seen.aboard is not None:
+        if seen.aboard is not None and (moment is None or _has_missing_goods(seen, requests)):
             # Goods that it had and has not brought to their place are still its to deliver.
             owed = {id_ for id_ in seen.confirmed_aboard if requests[id_].stage == "aboard"}
             seen = replace(seen, aboard=seen.aboard | owed)
@@ -115,6 +133,9 @@ class ReportReader:
         predates_command = seen.at_s < vehicle.issued_s - drift_s and vehicle.abandoned is None
         if not must_move and (is_on_time or predates_command):
             return
+        if moment is not None and seen.node is not None and seen.at_s > moment.time_s:
+            vehicle.contact.behind_s += min(seen.at_s - moment.time_s, seen.at_s - vehicle.contact.placed_s)
+            vehicle.contact.fell_behind_s = self._now_s
         on_route = moment or locate(vehicle, replace(seen, aboard=None), snapper, drift_s)
         anywhere = replace(seen, node=None, point=None)
         moment = on_route or locate(vehicle, anywhere, snapper, drift_s)
@@ -142,6 +163,10 @@ class ReportReader:
             return set(step.requests) <= set(aboard)
         waiting = [request for request in self._cargo.claimed(vehicle, step.requests) if request.stage == "waiting"]
         return len(waiting) == len(step.requests)
+
+
+def _has_missing_goods(seen: Sighting, requests: dict[str, Request]) -> bool:
+    return any(requests[id_].sighting == "missing" for id_ in seen.confirmed_aboard)
 
 
 def _has_place(report: VehicleState) -> bool:

@@ -1,7 +1,8 @@
 """Keeps a zone's requests, and writes a status whenever one changes."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import inf
 from typing import Literal
 
 from dispatcher.messages.outputs import Reason, RequestStatus, Status
@@ -12,6 +13,11 @@ Stage = Literal["waiting", "aboard", "delivered", "cancelled", "rejected", "stra
 
 _FINISHED = ("delivered", "cancelled", "rejected", "stranded")
 _ETA_TOLERANCE_S = 0.25
+# An order may be put off by this much for free. Further delay has a price, which grows with the square of the excess.
+_PATIENCE_S = 3600
+_OVERDUE_PER_S = 100 / 3600  # half an hour later
+_MAX_OVERDUE_HALF_HOURS = 8
+_NOT_PLANNED_YET = "It has not been planned yet."
 
 
 @dataclass(slots=True, eq=False)
@@ -25,13 +31,25 @@ class Request:
     confirmed: Literal["aboard", "delivered"] | None = None  # by the vehicle's own report
     needs_confirming: bool = False
     vehicle: str | None = None
+    sighting: Literal["at_door", "missing"] | None = None  # the goods were seen at their door, or were not listed
     eta_s: float | None = None
+    first_eta_s: float | None = None
     reason: Reason | None = None
     detail: str | None = None
     is_cancel_wanted: bool = False
     hopeless_after_s: float | None = None  # worked out when a hard deadline first keeps it out of a plan
     told: RequestStatus | None = None
     told_eta_s: float | None = None
+
+    def planned_order(self, now_s: float) -> Order:
+        """The order, with a price on its waiting once newer and cheaper ones have put it off for too long."""
+        order = self.order
+        assert order is not None
+        promised_s = max(self.first_eta_s or inf, order.dropoff.due_s if order.dropoff.due_s < inf else -inf)
+        if now_s <= promised_s + _PATIENCE_S:
+            return order
+        half_hours = min((now_s - promised_s - _PATIENCE_S) / 1800, _MAX_OVERDUE_HALF_HOURS)
+        return replace(order, overdue_per_s=_OVERDUE_PER_S * half_hours**2)
 
     @property
     def status(self) -> Status:
@@ -71,7 +89,7 @@ class Ledger:
         if stage != "aboard" or request.reason != "deadline_impossible":
             request.reason, request.detail = reason, detail
         if stage in ("waiting", "cancelled", "rejected"):
-            request.vehicle, request.confirmed, request.needs_confirming = None, None, False
+            request.vehicle, request.confirmed, request.needs_confirming, request.sighting = None, None, False, None
         if stage not in ("aboard", "delivered"):
             request.eta_s = None
         self.touch(request)
@@ -124,6 +142,8 @@ class Ledger:
             status["eta"] = format_time(request.eta_s)
         if request.reason is not None and request.detail is not None:
             status["reason"], status["detail"] = request.reason, request.detail
+        elif status["status"] == "unassigned":
+            status["reason"], status["detail"] = "no_vehicle", _NOT_PLANNED_YET
         return status
 
     def take_statuses(self, now_s: float) -> list[RequestStatus]:

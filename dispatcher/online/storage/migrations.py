@@ -28,10 +28,19 @@ def migrated(zone: str, records: Mapping[str, bytes]) -> dict[str, bytes]:
 
 
 def _vehicle_1_to_2(record: Record) -> Record:
-    """Steps become objects with named keys, and `standing` becomes `progress`."""
-    record["progress"] = record.pop("standing")
+    """Steps become objects with named keys, `standing` becomes `progress`, and the shift follows from the clock."""
+    record["progress"], duty = record.pop("standing"), record.pop("duty")
+    for progress in (record["base"], record["progress"]):
+        progress["set_up_s"] = duty["start_s"] if progress.pop("is_on_duty") else None
+        progress["rested_s"] = progress["moved_s"]  # no step began between the time for the break and its end
+    record["contact"] |= {"place": None, "goods_place": None}
+    record["contact"] |= dict.fromkeys(("placed_s", "behind_s", "fell_behind_s", "goods_s"), 0.0)
     record["steps"] = [_step_1_to_2(step) for step in record["steps"]]
     return record
+
+
+def _request_1_to_2(record: Record) -> Record:
+    return record | {"sighting": None, "first_eta_s": record["eta_s"]}
 
 
 def _step_1_to_2(step: float | list[Any]) -> Record:
@@ -42,4 +51,4 @@ def _step_1_to_2(step: float | list[Any]) -> Record:
 
 
 # By the format that a step reads, and then by the kind of record. Commands are never changed.
-_STEPS: dict[int, dict[str, Callable[[Record], Record]]] = {1: {"vehicle": _vehicle_1_to_2}}
+_STEPS: dict[int, dict[str, Callable[[Record], Record]]] = {1: {"vehicle": _vehicle_1_to_2, "request": _request_1_to_2}}

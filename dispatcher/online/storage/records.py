@@ -12,7 +12,6 @@ import numpy as np
 import orjson
 
 from dispatcher.online.fleet.progress import Progress
-from dispatcher.online.fleet.shifts import Duty
 from dispatcher.online.fleet.vehicle import Contact, Vehicle
 from dispatcher.online.requests.ledger import Request
 from dispatcher.online.state import ZoneState
@@ -60,7 +59,9 @@ def encode_request(request: Request) -> Record:
         "confirmed": request.confirmed,
         "needs_confirming": request.needs_confirming,
         "vehicle": request.vehicle,
+        "sighting": request.sighting,
         "eta_s": request.eta_s,
+        "first_eta_s": request.first_eta_s,
         "reason": request.reason,
         "detail": request.detail,
         "is_cancel_wanted": request.is_cancel_wanted,
@@ -80,7 +81,9 @@ def decode_request(record: Record) -> Request:
         confirmed=record["confirmed"],
         needs_confirming=record["needs_confirming"],
         vehicle=record["vehicle"],
+        sighting=record["sighting"],
         eta_s=record["eta_s"],
+        first_eta_s=record["first_eta_s"],
         reason=record["reason"],
         detail=record["detail"],
         is_cancel_wanted=record["is_cancel_wanted"],
@@ -97,7 +100,6 @@ def encode_vehicle(vehicle: Vehicle) -> Record:
         "steps": [_encode_step(step, vehicle.network) for step in vehicle.steps],
         "done": vehicle.done,
         "revision": vehicle.revision,
-        "duty": _encode_duty(vehicle.duty),
         "contact": _encode_contact(vehicle.contact),
     }
 
@@ -110,7 +112,7 @@ def restore_vehicle(vehicle: Vehicle, record: Record, command: Record | None) ->
     """An idle vehicle forgets its last command's steps if the map no longer has their roads."""
     vehicle.progress = vehicle.base = _decode_progress(record["progress"], vehicle)
     vehicle.revision = record["revision"]
-    vehicle.duty, vehicle.contact = _decode_duty(record["duty"]), _decode_contact(record["contact"])
+    vehicle.contact = _decode_contact(record["contact"])
     if command is None:
         return
     try:
@@ -128,7 +130,8 @@ def _encode_progress(progress: Progress, network: RoadNetwork) -> Record:
         "aboard": progress.aboard,
         "moved_s": progress.moved_s,
         "free_s": progress.free_s,
-        "is_on_duty": progress.is_on_duty,
+        "rested_s": progress.rested_s,
+        "set_up_s": progress.set_up_s,
         "shift_m": progress.shift_m,
         "since_charge_m": progress.since_charge_m,
         "length_m": progress.length_m,
@@ -150,7 +153,8 @@ def _decode_progress(record: Record, vehicle: Vehicle) -> Progress:
         aboard=tuple(record["aboard"]),
         moved_s=record["moved_s"],
         free_s=record["free_s"],
-        is_on_duty=record["is_on_duty"],
+        rested_s=record["rested_s"],
+        set_up_s=-inf if record["set_up_s"] is None else record["set_up_s"],
         shift_m=record["shift_m"],
         since_charge_m=record["since_charge_m"],
         length_m=record["length_m"],
@@ -212,19 +216,6 @@ def _decode_drive(step: Record, start_s: float, vehicle: Vehicle) -> Drive:
     return Drive.starting(start_s, np.array(edges, np.int32), network.length_m[edges], np.array(step["speeds_mps"]))
 
 
-def _encode_duty(duty: Duty) -> Record:
-    return {"start_s": duty.start_s, "end_s": duty.end_s, "break_at_s": duty.break_at_s, "break_s": duty.break_s}
-
-
-def _decode_duty(record: Record) -> Duty:
-    return Duty(
-        start_s=record["start_s"],
-        end_s=_or_infinite(record["end_s"]),
-        break_at_s=_or_infinite(record["break_at_s"]),
-        break_s=record["break_s"],
-    )
-
-
 def _encode_contact(contact: Contact) -> Record:
     return {
         "reported_s": contact.reported_s,
@@ -232,6 +223,12 @@ def _encode_contact(contact: Contact) -> Record:
         "heard_s": contact.heard_s,
         "status_s": contact.status_s,
         "is_in_service": contact.is_in_service,
+        "place": contact.place,
+        "placed_s": contact.placed_s,
+        "behind_s": contact.behind_s,
+        "fell_behind_s": contact.fell_behind_s,
+        "goods_place": contact.goods_place,
+        "goods_s": contact.goods_s,
     }
 
 
@@ -242,11 +239,13 @@ def _decode_contact(record: Record) -> Contact:
         heard_s=record["heard_s"],
         status_s=record["status_s"],
         is_in_service=record["is_in_service"],
+        place=record["place"] and tuple(record["place"]),
+        placed_s=record["placed_s"],
+        behind_s=record["behind_s"],
+        fell_behind_s=record["fell_behind_s"],
+        goods_place=record["goods_place"] and tuple(record["goods_place"]),
+        goods_s=record["goods_s"],
     )
-
-
-def _or_infinite(value: float | None) -> float:
-    return inf if value is None else value
 
 
 def _node(name: str, vehicle: Vehicle) -> int:

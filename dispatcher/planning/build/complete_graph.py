@@ -1,29 +1,22 @@
 """Builds Algorithm 1's complete graph, which is a window's task as the arrays of a routing problem."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from math import inf
 
 import numpy as np
 
 from dispatcher.arrays import Flags, Floats, Floats32, Ints
 from dispatcher.messages.config import Prices
-from dispatcher.planning.build.priced_roads import Paths, PricedRoads
+from dispatcher.planning.build.priced_roads import FleetRoads, Paths
+from dispatcher.planning.build.ranking import ranks_of
+from dispatcher.planning.build.way_home import WaysHome, range_m, ways_home
 from dispatcher.planning.model.routing_problem import Legs, Orders, RoutingProblem, Stops, Vehicles
 from dispatcher.planning.model.steps import halts_in
-from dispatcher.planning.model.task import Order, Start, Stop, Task
+from dispatcher.planning.model.task import BREAK_WINDOW_S, Order, Stop, Task
 from dispatcher.planning.model.visits import NONE
 
-
-@dataclass(frozen=True)
-class FleetRoads:
-    """The roads as each vehicle sees them. Vehicles with the same curve and top speed share a profile."""
-
-    profiles: list[PricedRoads]
-    profile_of: Ints
-
-    def roads(self, vehicle: int) -> PricedRoads:
-        return self.profiles[int(self.profile_of[vehicle])]
+# With no stream of orders, turning back must save this many times the detour that it means for the goods aboard.
+_TURN_BACK_DETOURS = 3
 
 
 class CompleteGraph:
@@ -34,6 +27,9 @@ class CompleteGraph:
         self.orders: list[Order] = [order for start in task.starts for order in start.aboard] + task.waiting
         self.order_index = {order.id: index for index, order in enumerate(self.orders)}
         aboard_count = len(self.orders) - len(task.waiting)
+        # By order: whether its goods are aboard and are delivered now, even after a hard deadline or in overtime.
+        self.must_deliver = np.zeros(len(self.orders), bool)
+        self.must_deliver[:aboard_count] = [o.id not in start.overnight for start in task.starts for o in start.aboard]
         # Stop i is the dropoff of order i; the pickups follow.
         collected = [(index, o.pickup) for index, o in enumerate(self.orders) if o.pickup and index >= aboard_count]
         self.stops: list[Stop] = [order.dropoff for order in self.orders] + [stop for _, stop in collected]
@@ -44,21 +40,35 @@ class CompleteGraph:
         places = positions.astype(np.int32)
         legs = _measure(fleet, paths, vertices)
         dimensions = max(len(start.kind.capacity) for start in task.starts)
+        stop_places, own_places = places[: len(self.stops)], places[len(self.stops) :]
+        homes = ways_home(task.starts, fleet, legs, vertices, own_places)
+        self.gets_home = homes.gets_home
         self.problem = RoutingProblem(
             legs,
-            self._stops(order_of_stop, places[: len(self.stops)]),
+            self._stops(order_of_stop, stop_places),
             self._orders(order_of_stop, dimensions),
-            self._vehicles(legs, places[len(self.stops) :], dimensions, max_route_m),
+            self._vehicles(legs, homes, stop_places, dimensions, max_route_m),
             longest_route_per_m=prices.longest_route_per_km / 1000,
             longest_route_floor_m=task.longest_route_m,
             latest_arrival_per_s=prices.latest_arrival_per_hour / 3600,
             latest_arrival_floor_s=max(0.0, task.latest_arrival_s - task.now_s),
         )
 
+    def order_at(self, stop: int) -> Order:
+        return self.orders[self.problem.stops.order.item(stop)]
+
+    def is_night_stay(self, stop: int) -> bool:
+        """Whether the stop only stands for keeping collected goods aboard until the end of the shift."""
+        return 0 <= stop < len(self.orders) and self.orders[stop].kept_by is not None
+
     def _stops(self, order_of_stop: Ints, places: Ints) -> Stops:
         times = np.array([(c.earliest_s, c.due_s, c.latest_s) for c in self.stops], float).reshape(-1, 3)
         earliest_s, due_s, latest_s = (times - self.task.now_s).T.copy()
         late_per_s = np.array([order.late_per_s for order in self.orders], float)[order_of_stop]
+        for index, order in enumerate(self.orders):
+            if order.overdue_per_s:
+                late_per_s[index] = order.overdue_per_s + late_per_s[index] * (due_s[index] < inf)
+                due_s[index] = min(due_s[index], 0.0)
         service_s = np.array([stop.service_s for stop in self.stops], float)
         return Stops(order_of_stop, places, service_s, earliest_s, due_s, latest_s, late_per_s)
 
@@ -72,12 +82,10 @@ class CompleteGraph:
         promised_to = carrier.copy()
         for vehicle, start in enumerate(starts):
             for halt in halts_in(start.previous):
-                index = self.order_index.get(halt.requests[0]) if halt.do == "dropoff" else None
+                index = self.order_index.get(halt.requests[0]) if halt.do in ("pickup", "dropoff") else None
                 if index is not None and carrier[index] == NONE:
                     promised_to[index] = vehicle
-        # Goods aboard outrank all that wait.
-        priorities = np.where(carrier == NONE, [order.priority for order in self.orders], inf)
-        rank = np.unique(priorities, return_inverse=True)[1].astype(np.int32)
+        rank = ranks_of(self.task, self.orders, self.must_deliver, carrier != NONE)
         demand = _table([order.demand for order in self.orders], dimensions, 0.0)
         dropoff = np.arange(count, dtype=np.int32)
         return Orders(pickup, dropoff, carrier, demand, self._allowed(carrier, promised_to), rank, promised_to)
@@ -88,39 +96,64 @@ class CompleteGraph:
         able = np.array([[skills.issubset(s.kind.skills) and s.takes_new_work for s in starts] for skills in needs])
         allowed: Flags = able.reshape(-1, len(starts)).astype(bool)[[needs[order.skills] for order in self.orders]]
         allowed[carrier != NONE] = False
-        promised = np.flatnonzero(promised_to != NONE)
-        allowed[promised, promised_to[promised]] = True
+        is_kept = np.array([order.id in self.task.kept for order in self.orders], bool)
+        own = np.flatnonzero((carrier != NONE) | (is_kept & (promised_to != NONE)))
+        allowed[own, promised_to[own]] = True
+        for index, order in enumerate(self.orders):
+            if order.kept_by is not None:
+                allowed[index] &= [start.kind.id == order.kept_by for start in starts]
         return allowed
 
-    def _vehicles(self, legs: Legs, places: Ints, dimensions: int, max_route_m: float) -> Vehicles:
+    def _turn_back_costs(self, legs: Legs, homes: WaysHome, stop_places: Ints) -> Floats:
+        """Turning back with a load saves a trip only until the next order comes, and makes the whole load wait."""
+        costs = np.zeros(len(self.task.starts))
+        for vehicle, start in enumerate(self.task.starts):
+            here, depot = homes.start_place[vehicle], homes.depot_place[vehicle]
+            is_delivering = start.aboard and all(order.pickup is None for order in start.aboard)
+            if not is_delivering or self.fleet.roads(vehicle).graph.node_of[start.vertex] == start.depot:
+                continue
+            ids = {order.id for order in start.aboard}
+            halts = halts_in(start.previous)
+            last = max((index for index, halt in enumerate(halts) if ids.intersection(halt.requests)), default=-1)
+            if last < 0 or any(halt.do in ("load", "charge") for halt in halts[:last]):
+                continue
+            cost, doors = legs.cost[self.fleet.profile_of[vehicle]], stop_places[[self.order_index[i] for i in ids]]
+            with np.errstate(invalid="ignore"):
+                trip = cost[depot, doors] + cost[doors, depot]
+                detour = cost[here, depot] + cost[depot, doors] - cost[here, doors]
+            price = trip if self.task.orders_per_s else np.minimum(trip, _TURN_BACK_DETOURS * detour)
+            costs[vehicle] = price.max(where=np.isfinite(price), initial=0.0)
+        return costs
+
+    def _vehicles(
+        self, legs: Legs, homes: WaysHome, stop_places: Ints, dimensions: int, max_route_m: float
+    ) -> Vehicles:
         starts, now_s = self.task.starts, self.task.now_s
-        start_place, depot_place = places[0::2].copy(), places[1::2].copy()
-        # A vehicle that closures have cut off from its depot stays where its work ends.
-        gets_home = np.isfinite(legs.time_s[self.fleet.profile_of, start_place, depot_place])
-        returns = gets_home & [start.kind.return_to_depot for start in starts]
+        break_at_s = _column([start.break_at_s - now_s for start in starts])
         return Vehicles(
             profile=self.fleet.profile_of,
-            start_place=start_place,
-            depot_place=depot_place,
-            end_place=np.where(returns, depot_place, NONE).astype(np.int32),
+            start_place=homes.start_place,
+            depot_place=homes.depot_place,
+            end_place=homes.end_place,
             start_s=_column([start.time_s - now_s for start in starts]),
             end_by_s=_column([start.end_by_s - now_s for start in starts]),
             capacity=_table([start.kind.capacity for start in starts], dimensions, inf),
             setup_cost=_column([start.setup_cost for start in starts]),
+            turn_back_cost=self._turn_back_costs(legs, homes, stop_places),
             load_s=_column([start.kind.load_s for start in starts]),
             recharge_s=_column([start.kind.recharge_s if start.kind.range_km else 0.0 for start in starts]),
             range_m=_column([range_m(start) for start in starts]),
-            range_left_m=_column([start.range_left_m for start in starts]),
+            range_left_m=homes.range_left_m,
+            reserve_m=homes.reserve_m,
             driven_m=_column([start.driven_m for start in starts]),
             max_route_m=np.full(len(starts), max_route_m),
-            break_at_s=_column([start.break_at_s - now_s for start in starts]),
+            idle_since_s=_column([min(start.idle_since_s, start.time_s) - now_s for start in starts]),
+            break_at_s=break_at_s,
+            # With room for the rounding of times in the search.
+            break_by_s=break_at_s + BREAK_WINDOW_S + 0.03,
             break_s=_column([start.break_s for start in starts]),
             max_depot_visits=np.full(len(starts), 2 * len(self.orders) + 1, np.int32),
         )
-
-
-def range_m(start: Start) -> float:
-    return inf if start.kind.range_km is None else start.kind.range_km * 1000
 
 
 def _measure(fleet: FleetRoads, paths: Paths, vertices: Ints) -> Legs:

@@ -27,9 +27,15 @@ def previous_route(graph: CompleteGraph, vehicle: int) -> tuple[Route, Tour | No
             legs.append(edges_in(drives))
             drives = []
     if stays[-1:] == [LOAD] and not drives:
-        stays.pop()  # the charge after the last stop is no part of a route
+        stays.pop()  # a charge after the last stop is no part of a route
     else:
         legs.append(edges_in(drives))
+    # The steps have no trace of a night stay, and no dropoff for goods that were to be kept but now need not be.
+    picked = [graph.problem.stops.order.item(stop) for kind, stop in stays if kind == "pickup"]
+    for order in set(picked).difference(stop for kind, stop in stays if kind == "dropoff"):
+        stays.append(Visit("dropoff", order))
+        legs.append(NO_EDGES)
+        is_whole = is_whole and graph.is_night_stay(order)
     route, remaining = with_depot_work(graph.problem, vehicle, stays), iter(legs)
     if not is_whole or not start.previous or len(legs) != _stay_count(route) + 1:
         return route, None

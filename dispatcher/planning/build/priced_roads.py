@@ -1,11 +1,12 @@
 """Prices the live roads for one type of vehicle: its speed on each edge, what that costs, and which paths are best."""
 
+from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 
 import numpy as np
 
-from dispatcher.arrays import Floats
+from dispatcher.arrays import Floats, Ints
 from dispatcher.messages.config import Config, VehicleType
 from dispatcher.planning.model.curves import best_speed_mps
 from dispatcher.planning.model.objective import KMH_PER_MPS, driving_cost
@@ -21,6 +22,7 @@ class Paths(Enum):
     CHEAPEST = "cheapest"
     QUICKEST = "quickest"
     SHORTEST = "shortest"
+    SHORTEST_WHEN_OPEN = "shortest when open"  # as if no road were closed
 
 
 class PricedRoads:
@@ -34,8 +36,14 @@ class PricedRoads:
         config: Config,
         kind: VehicleType,
         previous: "PricedRoads | None" = None,
+        *,
+        saves_range: bool = False,
     ) -> None:
-        """The matrices of `previous`, the same roads under earlier traffic, are reused where they still hold."""
+        """The matrices of `previous`, the same roads under earlier traffic, are reused where they still hold.
+
+        A vehicle that `saves_range` takes the shortest paths, whatever they cost.
+        """
+        self._saves_range = saves_range
         self.graph, self.network, self.conditions = graph, network, conditions
         self.length_m = length_m = network.length_m
         self.curve, prices = kind.co2_g_per_km, config.prices
@@ -72,6 +80,8 @@ class PricedRoads:
     @cached_property
     def weight(self) -> Floats:
         """What the cheapest paths minimise."""
+        if self._saves_range:
+            return np.where(self.conditions.closed, np.inf, self.length_m * self._cost_per_m)
         if not self.cost.any():
             return self.length_m * self._cost_per_m + self.penalty
         return self.cost + self.penalty
@@ -80,9 +90,22 @@ class PricedRoads:
         if paths not in self._metrics:
             if paths is Paths.CHEAPEST:
                 weight = self.weight
+            elif paths is Paths.SHORTEST_WHEN_OPEN:
+                weight = self.length_m
             else:
                 measure = self.time_s if paths is Paths.QUICKEST else self.length_m
                 weight = np.where(self.conditions.closed, np.inf, measure)
             earlier = self._earlier_metrics.pop(paths, None)
             self._metrics[paths] = self.graph.metric(weight, self.cost, self.time_s, earlier)
         return self._metrics[paths]
+
+
+@dataclass(frozen=True)
+class FleetRoads:
+    """The roads as each vehicle sees them. Vehicles with the same curve and top speed share a profile."""
+
+    profiles: list[PricedRoads]
+    profile_of: Ints
+
+    def roads(self, vehicle: int) -> PricedRoads:
+        return self.profiles[int(self.profile_of[vehicle])]

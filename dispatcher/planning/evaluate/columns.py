@@ -18,6 +18,7 @@ class Columns:
         self._rows: dict[int, Row] = {}
         # By stop:
         self.order: list[int] = stops.order.tolist()
+        self.place: list[int] = stops.place.tolist()
         times = stops.service_s, stops.earliest_s, stops.due_s, stops.latest_s, stops.late_per_s
         self.times: list[list[float]] = np.column_stack(times).tolist()
         # By order:

@@ -1,7 +1,7 @@
 """The one judge of a route: its times, its cost, and the rules that it breaks.
 
 Whatever needs to know one of these asks here. The compiled search has its own incremental arithmetic, which a property
-test holds to this. Times are real seconds from the start of the window.
+test holds to this. Times are seconds from the start of the window.
 """
 
 from collections.abc import Iterable, Sequence
@@ -12,14 +12,12 @@ import numpy as np
 
 from dispatcher.planning.evaluate.columns import Columns
 from dispatcher.planning.evaluate.goods import judge_goods, loads_of
-from dispatcher.planning.evaluate.rules import Rule, Violation
+from dispatcher.planning.evaluate.rules import ROUNDING, Rule, Violation
 from dispatcher.planning.evaluate.schedule import RouteLegs, Schedule, Waits, schedule_of
 from dispatcher.planning.model.routes import places_of, starts_depot_stay
-from dispatcher.planning.model.routing_problem import RoutingProblem, working_time_s
+from dispatcher.planning.model.routing_problem import RoutingProblem
 from dispatcher.planning.model.visits import NONE, Route
 
-# A bound that is met exactly must not be missed through the order of a sum.
-_ROUNDING = 1e-6
 _NO_WAITS = Waits()
 
 
@@ -61,7 +59,7 @@ class Evaluator:
         violations = []
         # A vehicle with no visits only drives home, which no rule forbids.
         if route:
-            cost += own.setup_cost + self._move_cost(vehicle, route)
+            cost += own.setup_cost + self._move_cost(vehicle, route) + self._turn_back_cost(vehicle, route, loads)
             violations = [
                 *([Violation(Rule.ROAD, legs.cost.index(inf))] if inf in legs.cost else []),
                 *judge_goods(columns, own, route, loads),
@@ -69,7 +67,7 @@ class Evaluator:
                 Violation(Rule.ROUTE_LENGTH, len(route), length_m - own.max_route_m),
                 Violation(Rule.DEPOT_STAYS, len(route), _depot_stays(route) - own.max_depot_visits),
             ]
-        violations = [violation for violation in violations if violation.excess > _ROUNDING]
+        violations = [violation for violation in violations if violation.excess > ROUNDING]
         return Evaluation(vehicle, route, legs, loads, schedule, cost, length_m, violations)
 
     def fleet_cost(self, evaluations: Sequence[Evaluation]) -> float:
@@ -91,21 +89,32 @@ class Evaluator:
         own, schedule = self._columns.vehicle(evaluation.vehicle), evaluation.schedule
         slack_s, reach_s = inf, own.start_s
         for timed, leg_s, deadline_s in zip(schedule.visits, evaluation.legs.time_s, deadlines_s, strict=True):
-            reach_s += leg_s
+            reach_s += timed.charge_s + leg_s
             if timed.visit.stop != NONE:
                 deadline_s = max(deadline_s, self._columns.times[timed.visit.stop][1])
-            slack_s = min(slack_s, working_time_s(deadline_s, own.break_at_s, own.break_s) - reach_s)
+            if deadline_s >= own.break_at_s:
+                deadline_s = max(own.break_at_s, deadline_s - own.break_s)
+            slack_s = min(slack_s, deadline_s - reach_s)
             reach_s += timed.end_s - timed.start_s
         return slack_s
 
     def _matrix_legs(self, vehicle: int, route: Route) -> RouteLegs:
         places = np.array(places_of(self.problem, vehicle, route))
-        cells = (self._columns.vehicle(vehicle).profile, places[:-1], places[1:])
-        legs = RouteLegs(*(matrix[cells].tolist() for matrix in self.problem.legs))
+        own = self._columns.vehicle(vehicle)
+        cost, time_s, length_m = (matrix[own.profile, places[:-1], places[1:]].tolist() for matrix in self.problem.legs)
+        legs = RouteLegs(cost, time_s, length_m, own.reserve_m[places[-2]] if own.reserve_m else 0.0)
         # An idle vehicle that is cut off from its depot stays where it is.
         if places[-1] == NONE or (not route and legs.cost[-1] == inf):
             legs.cost[-1] = legs.time_s[-1] = legs.length_m[-1] = 0.0
         return legs
+
+    def _turn_back_cost(self, vehicle: int, route: Route, loads: dict[int, list[int]]) -> float:
+        own, order = self._columns.vehicle(vehicle), self._columns.order
+        if not own.turn_back_cost:
+            return 0.0
+        first_load = min((position for position, orders in loads.items() if orders), default=len(route))
+        turns_back = any(kind == "dropoff" and order[stop] in own.aboard for kind, stop in route[first_load:])
+        return float(own.turn_back_cost * turns_back)
 
     def _move_cost(self, vehicle: int, route: Route) -> float:
         if not self.problem.move_cost:

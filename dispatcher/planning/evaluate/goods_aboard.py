@@ -4,20 +4,21 @@ from math import inf
 
 import numpy as np
 
+from dispatcher.arrays import Flags
 from dispatcher.planning.evaluate.evaluator import Evaluation, Evaluator
 from dispatcher.planning.evaluate.rules import Rule
 from dispatcher.planning.model.routing_problem import RoutingProblem
-from dispatcher.planning.model.visits import NONE, Route, Routes, Visit, stops_in
+from dispatcher.planning.model.visits import CHARGE, NONE, Route, Routes, Visit, stops_in
 
 # A hard deadline that is lost anyway becomes a soft one, at least this dear.
 _LOST_DEADLINE_PER_S = 1000 / 3600
 
 
-def with_room_for_goods_aboard(evaluator: Evaluator, routes: Routes) -> RoutingProblem:
+def with_room_for_goods_aboard(evaluator: Evaluator, routes: Routes, must_deliver: Flags) -> RoutingProblem:
     """The problem without each hard deadline and shift end that a vehicle would miss even if it only unloaded."""
     problem = evaluator.problem
     stops, vehicles, carrier = problem.stops, problem.vehicles, problem.orders.carrier
-    aboard = np.flatnonzero(carrier != NONE)
+    aboard = np.flatnonzero(must_deliver)
     is_bound = np.isfinite(vehicles.end_by_s)
     bound_carriers = np.unique(carrier[aboard[is_bound[carrier[aboard]] | np.isfinite(stops.latest_s[aboard])]])
     if not len(bound_carriers):
@@ -28,7 +29,8 @@ def with_room_for_goods_aboard(evaluator: Evaluator, routes: Routes) -> RoutingP
         own = problem.orders.dropoff[aboard[carrier[aboard] == vehicle]].tolist()
         in_order = dict.fromkeys([*filter(own.__contains__, stops_in(routes[vehicle])), *own])
         *dropoffs, end = _unloading(evaluator, vehicle, [Visit("dropoff", stop) for stop in in_order]).schedule.visits
-        for stop in (timed.visit.stop for timed in dropoffs if timed.start_s > stops.latest_s[timed.visit.stop] - 1e-3):
+        starts_s = {timed.visit.stop: timed.start_s for timed in dropoffs if timed.visit.stop != NONE}
+        for stop in [stop for stop, start_s in starts_s.items() if start_s > stops.latest_s[stop] - 1e-3]:
             stops.due_s[stop] = min(stops.due_s[stop], stops.latest_s[stop])
             stops.late_per_s[stop] = max(stops.late_per_s[stop], _LOST_DEADLINE_PER_S)
             stops.latest_s[stop] = inf
@@ -37,12 +39,12 @@ def with_room_for_goods_aboard(evaluator: Evaluator, routes: Routes) -> RoutingP
 
 
 def _unloading(evaluator: Evaluator, vehicle: int, dropoffs: Route) -> Evaluation:
-    """The route through those of the dropoffs that open roads lead to."""
+    """The route through those of the dropoffs that open roads lead to, with the charging that it needs."""
     evaluation = evaluator.evaluate(vehicle, dropoffs)
-    if not evaluation.breaks(Rule.ROAD):
+    if not evaluation.breaks(Rule.ROAD, Rule.RANGE):
         return evaluation
     reached: Route = []
     for dropoff in dropoffs:
-        if not evaluator.evaluate(vehicle, [*reached, dropoff]).breaks(Rule.ROAD):
-            reached.append(dropoff)
+        ways = [*reached, dropoff], [*reached, CHARGE, dropoff]
+        reached = next((w for w in ways if not evaluator.evaluate(vehicle, w).breaks(Rule.ROAD, Rule.RANGE)), reached)
     return evaluator.evaluate(vehicle, reached)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dispatcher.messages.outputs import Reason
-from dispatcher.planning.evaluate.evaluator import Evaluator
+from dispatcher.planning.evaluate.evaluator import Evaluation, Evaluator
 from dispatcher.planning.evaluate.rules import Rule
 from dispatcher.planning.model.routes import is_from_depot, with_depot_work
 from dispatcher.planning.model.routing_problem import RoutingProblem
@@ -12,15 +12,20 @@ from dispatcher.planning.model.visits import LOAD, NONE, Route, Visit
 
 def reason_for(evaluator: Evaluator, order: int) -> Reason:
     """Send the vehicles that could take the order straight to it, and see what stops the one that does best."""
-    problem = evaluator.problem
-    route = direct_route(problem, order)
-    vehicles = _best_placed(problem, order, route)
-    tried = [evaluator.evaluate(vehicle, with_depot_work(problem, vehicle, route)) for vehicle in vehicles]
+    tried = sent_directly(evaluator, order)
     if tried and all(each.breaks(Rule.ROAD) for each in tried):
         return "unreachable"
     if tried and all(each.breaks(Rule.ROAD, Rule.LATEST) for each in tried):
         return "deadline_impossible"
     return "no_vehicle"
+
+
+def sent_directly(evaluator: Evaluator, order: int) -> list[Evaluation]:
+    """What comes of serving the order alone, for the best placed vehicle of each type."""
+    problem = evaluator.problem
+    route = direct_route(problem, order)
+    vehicles = _best_placed(problem, order, route)
+    return [evaluator.evaluate(vehicle, with_depot_work(problem, vehicle, route)) for vehicle in vehicles]
 
 
 def direct_route(problem: RoutingProblem, order: int) -> Route:

@@ -3,6 +3,9 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+# A bound that is met exactly must not be missed through the order of a sum.
+ROUNDING = 1e-6
+
 
 class Rule(Enum):
     ROAD = auto()  # an open road leads to every visit, and to the end
@@ -11,7 +14,7 @@ class Rule(Enum):
     CAPACITY = auto()  # what the vehicle takes on fits beside what it has aboard
     LATEST = auto()  # service starts by the stop's hard deadline
     SHIFT = auto()  # the route ends within the shift
-    RANGE = auto()  # the range lasts until the next charge
+    RANGE = auto()  # the range lasts until the vehicle is at its depot again, and the way there counts
     ROUTE_LENGTH = auto()  # the route is no longer than a Pareto study allows
     DEPOT_STAYS = auto()  # the vehicle is at its depot no more often than a benchmark instance allows
 

@@ -1,21 +1,26 @@
-"""Follows the clock and the battery through a route. Times are real seconds from the start of the window."""
+"""Follows the clock through a route, and chooses its break. Times are seconds from the start of the window."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field
+from itertools import count
 from math import inf
 from typing import NamedTuple
 
+from dispatcher.planning.evaluate.battery import Battery
 from dispatcher.planning.evaluate.columns import Columns, Row
-from dispatcher.planning.evaluate.rules import Rule, Violation
+from dispatcher.planning.evaluate.rules import ROUNDING, Rule, Violation
 from dispatcher.planning.model.visits import BREAK, END, NONE, Route, Visit
 
 
 class RouteLegs(NamedTuple):
-    """One entry for the leg to each visit, and a last one for the leg to the end."""
+    """The lists have one entry for the leg to each visit, and a last one for the leg to the end."""
 
     cost: list[float]
     time_s: list[float]
     length_m: list[float]
+    reserve_m: float = 0.0  # the way home from the end of a route that does not go there
+    last_edge_s: list[float] | None = None  # known once the roads are
 
 
 class Waits(NamedTuple):
@@ -31,14 +36,17 @@ class TimedVisit(NamedTuple):
     start_s: float
     end_s: float
     late_s: float = 0.0  # after the stop's `due_s`
+    early_s: float = 0.0  # spent there before it may start
+    charge_s: float = 0.0  # by how much charging alone holds up the departure for it
 
 
 @dataclass(slots=True)
 class Schedule:
     visits: list[TimedVisit] = field(default_factory=list)  # the route's visits, and then END
-    # The break, if it falls within the route. Under way, the vehicle first finishes the edge that it is on.
-    rest: TimedVisit | None = None
-    rest_before: int = NONE  # the position of the first visit after the break
+    rest: TimedVisit | None = None  # the break, if it falls within the route
+    # The position of the visit whose leg the break interrupts, if any. The vehicle first finishes the edge it is on.
+    interrupted: int = NONE
+    keeps_customer_waiting: bool = False  # the break is taken at a door, before the stop there
     late_cost: float = 0.0
     last_dropoff_s: float = -inf
     violations: list[Violation] = field(default_factory=list)
@@ -47,34 +55,90 @@ class Schedule:
 def schedule_of(
     columns: Columns, own: Row, route: Route, legs: RouteLegs, loads: dict[int, list[int]], waits: Waits
 ) -> Schedule:
-    """Everything happens as soon as it can. A vehicle that is early waits at the stop."""
-    schedule = Schedule()
-    clock_s, range_left_m, break_at_s = own.start_s, max(0.0, own.range_left_m), own.break_at_s if own.break_s else inf
+    """Everything happens as soon as it can, and a vehicle that is early waits at the stop.
+
+    The break is taken when it falls due, unless it does less harm after one of the visits that start by `break_by_s`.
+    """
+    places = [own.start_place, *(own.depot_place if stop == NONE else columns.place[stop] for _, stop in route)]
+    battery = Battery(own, places, legs.length_m, legs.reserve_m)
+    best = None
+    for put_off in count():
+        schedule = _walk(columns, own, route, legs, loads, waits, copy(battery), put_off)
+        if schedule is not None and (best is None or _harms_less(schedule, best)):
+            best = schedule
+        assert best is not None
+        if schedule is None or schedule.rest is None or not _is_harmful(best):
+            break
+    assert best is not None
+    return best
+
+
+def _overdue_s(schedule: Schedule) -> float:
+    return sum(excess for rule, _, excess in schedule.violations if rule is not Rule.RANGE)
+
+
+def _is_harmful(schedule: Schedule) -> bool:
+    return bool(_overdue_s(schedule) or schedule.late_cost or schedule.keeps_customer_waiting)
+
+
+def _harms_less(one: Schedule, other: Schedule) -> bool:
+    for difference in (_overdue_s(one) - _overdue_s(other), one.late_cost - other.late_cost):
+        if abs(difference) > ROUNDING:
+            return difference < 0
+    return one.keeps_customer_waiting < other.keeps_customer_waiting
+
+
+def _walk(
+    columns: Columns,
+    own: Row,
+    route: Route,
+    legs: RouteLegs,
+    loads: dict[int, list[int]],
+    waits: Waits,
+    battery: Battery,
+    put_off: int,
+) -> Schedule | None:
+    """The schedule in which `put_off` visits go before a break that is due, or None if that is too many."""
+    schedule, break_at_s = Schedule(), own.break_at_s if own.break_s else inf
+    clock_s = parked_s = own.start_s
     for position, visit in enumerate([*route, END]):
         kind, stop = visit
-        until_s = waits.until_s.get(position, -inf)
-        leave_s = (clock_s if kind == "load" else max(clock_s, until_s)) + waits.pause_s.get(position, 0.0)
-        arrive_s, range_left_m = leave_s + legs.time_s[position], range_left_m - legs.length_m[position]
-        if range_left_m < 0:
-            schedule.violations.append(Violation(Rule.RANGE, position, -range_left_m))
         service_s, earliest_s, due_s, latest_s, late_per_s = _UNBOUNDED if stop == NONE else columns.times[stop]
-        if kind == "charge":
-            service_s, range_left_m = own.recharge_s * (range_left_m < own.range_m), own.range_m
-        elif kind == "load":
-            service_s, earliest_s = own.load_s * bool(loads[position]), until_s
+        until_s, pause_s = waits.until_s.get(position, -inf), waits.pause_s.get(position, 0.0)
+        if kind == "load":
+            service_s, earliest_s, until_s = own.load_s * bool(loads[position]), until_s, -inf
         elif kind == "end":
             latest_s = own.end_by_s
-        if arrive_s >= break_at_s or earliest_s >= break_at_s:
-            rest_s = max(break_at_s, leave_s)
-            schedule.rest, schedule.rest_before = TimedVisit(BREAK, rest_s, rest_s, rest_s + own.break_s), position
-            arrive_s, break_at_s = max(arrive_s, break_at_s) + own.break_s, inf
-        start_s = max(arrive_s, earliest_s)
+        leg_s, charged_s = legs.time_s[position], max(clock_s, parked_s + battery.charging_s(position))
+        leave_s = max(charged_s, until_s) + pause_s
+        reach_s = arrive_s = leave_s + leg_s
+        if break_at_s < inf and max(arrive_s, earliest_s) >= break_at_s:
+            if put_off:
+                put_off -= 1
+                if max(arrive_s, earliest_s) > own.break_by_s:
+                    return None
+            else:
+                rest_s = max(break_at_s, clock_s if position else min(clock_s, own.idle_since_s))
+                if leave_s >= break_at_s:
+                    leave_s = max(leave_s, rest_s + own.break_s + pause_s)
+                    reach_s = arrive_s = leave_s + leg_s
+                    is_at_door = not leg_s
+                else:
+                    schedule.interrupted, arrive_s = position, max(arrive_s, break_at_s) + own.break_s
+                    is_at_door = legs.last_edge_s is not None and reach_s - legs.last_edge_s[position] < break_at_s
+                is_known = legs.last_edge_s is not None and stop != NONE
+                schedule.keeps_customer_waiting = is_known and is_at_door and arrive_s > max(earliest_s, clock_s)
+                schedule.rest, break_at_s = TimedVisit(BREAK, rest_s, rest_s, rest_s + own.break_s), inf
+        battery.drive(position, leave_s - parked_s)
+        if (short_m := (legs.reserve_m if kind == "end" else 0.0) - battery.left_m) > ROUNDING:
+            schedule.violations.append(Violation(Rule.RANGE, position, short_m))
+        start_s, charge_s, parked_s = max(arrive_s, earliest_s), charged_s - clock_s, arrive_s
         clock_s, late_s = start_s + service_s, max(0.0, start_s - due_s)
-        schedule.visits.append(TimedVisit(visit, leave_s, start_s, clock_s, late_s))
+        schedule.visits.append(TimedVisit(visit, leave_s, start_s, clock_s, late_s, start_s - arrive_s, charge_s))
         schedule.late_cost += late_s * late_per_s
         if kind == "dropoff":
             schedule.last_dropoff_s = start_s
-        if start_s > latest_s:
+        if start_s > latest_s + ROUNDING:
             rule = Rule.SHIFT if kind == "end" else Rule.LATEST
             schedule.violations.append(Violation(rule, position, start_s - latest_s))
     return schedule

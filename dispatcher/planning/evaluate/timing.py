@@ -9,11 +9,11 @@ import numpy as np
 
 from dispatcher.arrays import Floats, Ints
 from dispatcher.planning.build.complete_graph import CompleteGraph
+from dispatcher.planning.build.road_paths import reserve_m
 from dispatcher.planning.evaluate.evaluator import Evaluation, Evaluator
 from dispatcher.planning.evaluate.rules import Rule, Violation
 from dispatcher.planning.evaluate.schedule import RouteLegs
 from dispatcher.planning.model.objective import driving_cost
-from dispatcher.planning.model.routing_problem import working_time_s
 from dispatcher.planning.model.speed_problem import RouteSpeeds, SpeedRoute, SpeedSolver
 from dispatcher.planning.model.tour import Tour
 from dispatcher.planning.model.visits import NONE
@@ -56,7 +56,7 @@ class Timer:
         # A visit that is no stop has the index -1, and so gets the last column, which has no bounds.
         columns = np.vstack((stops.earliest_s, aim_s, stops.latest_s, stops.late_per_s))
         self._bounds = np.column_stack((columns, (-inf, inf, inf, 0.0)))
-        self._is_new_work = [*(graph.problem.orders.carrier[stops.order] == NONE).tolist(), False]
+        self._can_wait = [*(~graph.must_deliver[stops.order]).tolist(), False]
 
     def time(self, tours: Sequence[Tour], warm: Sequence[TimedTour] = ()) -> list[TimedTour]:
         """The best speeds for the tours together, starting from those in `warm` where the edges are the same."""
@@ -103,17 +103,20 @@ class Timer:
         length_m, max_mps = roads.length_m[edges], roads.max_mps[edges]
         at_caps = self._evaluate(tour, edges_before, roads.cost[edges], length_m / max_mps, length_m).schedule
         bounds = self._bounds_of(tour)
-        if vehicles.break_s[vehicle]:
-            to_working = np.vectorize(working_time_s, otypes=[float])
-            bounds[:3] = to_working(bounds[:3], vehicles.break_at_s[vehicle], vehicles.break_s[vehicle])
+        # The solver takes the break and the charging as time spent at the stop before them, as they fall at the caps.
+        leave_s = np.array([*(timed.leave_s for timed in at_caps.visits), at_caps.visits[-1].end_s])
+        if (position := at_caps.interrupted) != NONE:
+            leave_s[position] += vehicles.break_s[vehicle]
+            bounds[0, position] = max(bounds[0, position], vehicles.break_at_s[vehicle] + vehicles.break_s[vehicle])
+            bounds[2, position] = max(bounds[0, position], bounds[2, position])
         return edges, SpeedRoute(
             curve=roads.curve,
-            start_s=float(vehicles.start_s[vehicle]),
+            start_s=leave_s.item(0),
             length_m=length_m,
             min_mps=roads.min_mps[edges],
             max_mps=max_mps,
             edges_before=edges_before,
-            service_s=np.array([timed.end_s - timed.start_s for timed in at_caps.visits]),
+            service_s=leave_s[1:] - [timed.start_s for timed in at_caps.visits],
             earliest_s=bounds[0],
             due_s=bounds[1],
             latest_s=bounds[2],
@@ -124,11 +127,24 @@ class Timer:
 
     def _evaluate(self, tour: Tour, edges_before: Ints, cost: Floats, time_s: Floats, length_m: Floats) -> Evaluation:
         legs = RouteLegs(*_per_leg(edges_before, np.array((cost, time_s, length_m))).tolist())
+        legs = legs._replace(reserve_m=reserve_m(self.graph, tour))
+        if self.graph.problem.vehicles.break_s[tour.vehicle]:
+            last_s = np.append(0.0, time_s)[edges_before] * (np.diff(edges_before, prepend=0) > 0)
+            legs = legs._replace(last_edge_s=last_s.tolist())
         return self.evaluator.evaluate(tour.vehicle, tour.visits, legs)
 
+    def _at_speeds(self, tour: Tour, route: SpeedRoute, speeds_mps: Floats) -> Evaluation:
+        cost = driving_cost(route.curve, self.graph.prices, route.length_m, speeds_mps)
+        return self._evaluate(tour, route.edges_before, cost, route.length_m / speeds_mps, route.length_m)
+
     def _assess(self, tour: Tour, edges: Ints, route: SpeedRoute, speeds: RouteSpeeds) -> TimedTour:
-        cost = driving_cost(route.curve, self.graph.prices, route.length_m, speeds.speeds_mps)
-        evaluation = self._evaluate(tour, route.edges_before, cost, route.length_m / speeds.speeds_mps, route.length_m)
+        evaluation, vehicles = self._at_speeds(tour, route, speeds.speeds_mps), self.graph.problem.vehicles
+        may_pause = vehicles.break_s[tour.vehicle] or vehicles.recharge_s[tour.vehicle]
+        if may_pause and (evaluation.violations or evaluation.schedule.late_cost):
+            # At lower speeds a pause can fall elsewhere than the solver was told.
+            at_caps = self._at_speeds(tour, route, route.max_mps)
+            if _harm(at_caps) < _harm(evaluation):
+                evaluation, speeds = at_caps, speeds._replace(speeds_mps=route.max_mps)
         for rule, position, excess in evaluation.violations:
             if rule in (Rule.LATEST, Rule.SHIFT) and excess > _ROUNDING_MARGIN_S:
                 speeds.urgency_per_s[: position + 1] = MAX_URGENCY_PER_S
@@ -137,10 +153,14 @@ class Timer:
         return TimedTour(tour, edges, route, speeds, evaluation, penalty, is_feasible)
 
     def _refuses(self, tour: Tour, violation: Violation) -> bool:
-        """Goods aboard are delivered whatever it takes, so only other work can make a tour infeasible."""
+        """Goods aboard are delivered whatever it takes, short of the range, so only other work can break a rule."""
         visits = [tour.visits[violation.position]] if violation.rule is Rule.LATEST else tour.visits
         is_beyond_rounding = violation.excess > _TOLERANCE.get(violation.rule, 0.0)
-        return is_beyond_rounding and any(self._is_new_work[stop] for _, stop in visits)
+        return is_beyond_rounding and (violation.rule is Rule.RANGE or any(self._can_wait[s] for _, s in visits))
+
+
+def _harm(evaluation: Evaluation) -> tuple[float, float]:
+    return round(evaluation.excess(Rule.LATEST, Rule.SHIFT), 2), evaluation.cost
 
 
 def _per_leg(edges_before: Ints, edge_values: Floats) -> Floats:

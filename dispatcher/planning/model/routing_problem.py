@@ -10,6 +10,9 @@ from dispatcher.arrays import Flags, Floats, Floats32, Ints
 from dispatcher.planning.model.budget import Budget
 from dispatcher.planning.model.visits import Routes
 
+# A vehicle that has to charge takes on this much more than it needs, so that rounding never leaves it short.
+CHARGE_MARGIN_M = 0.25
+
 
 class Legs(NamedTuple):
     """Indexed [profile, from place, to place]. Vehicles with the same curve and top speed share a profile."""
@@ -50,13 +53,17 @@ class Vehicles(NamedTuple):
     end_by_s: Floats  # bounds the end of a route that has stops
     capacity: Floats  # [vehicle, dimension]; bounds the load wherever something is taken on
     setup_cost: Floats  # paid if the route has stops; 0 once it is paid
+    turn_back_cost: Floats  # paid if the route loads before it has dropped all the goods that are aboard
     load_s: Floats  # spent at a depot visit where something is loaded
-    recharge_s: Floats  # spent at every depot visit, before loading, unless the range is still whole
-    range_m: Floats  # between depot visits
-    range_left_m: Floats  # until the first one
+    recharge_s: Floats  # from empty to full; it leaves the depot as soon as it has the range to get there again
+    range_m: Floats  # when full
+    range_left_m: Floats  # at `start_s`
+    reserve_m: Floats  # [vehicle, place]; the range to keep if the last stop is there; no columns if all are 0
     driven_m: Floats  # so far; counts towards the longest route
     max_route_m: Floats  # bounds driven_m plus the length of a route that has stops
-    break_at_s: Floats  # see `working_time_s`
+    idle_since_s: Floats  # standing still from then until `start_s` counts towards a break
+    break_at_s: Floats  # the break begins no sooner
+    break_by_s: Floats  # a visit that starts by then may go before it
     break_s: Floats
     max_depot_visits: Ints
 
@@ -64,8 +71,8 @@ class Vehicles(NamedTuple):
 class RoutingProblem(NamedTuple):
     """Minimise the orders left out, rank by rank from the highest, and then the sum of
 
-    the legs' costs, set-up costs, lateness, `move_cost` for each order served by another vehicle than promised,
-    the price of the longest route, and the price of the latest start of a dropoff.
+    the legs' costs, set-up costs, lateness, the costs of turning back, `move_cost` for each order served by another
+    vehicle than promised, the price of the longest route, and the price of the latest start of a dropoff.
     """
 
     legs: Legs
@@ -86,13 +93,3 @@ class Router(Protocol):
         Even with no budget, no order is left out that could be added to the result.
         """
         ...
-
-
-def working_time_s(time_s: float, break_at_s: float, break_s: float) -> float:
-    """A time on a clock that stands still during the vehicle's break.
-
-    Routes are timed on this clock. Whatever starts at or after `break_at_s` on it really starts `break_s` later:
-    the vehicle finishes the edge or stop that it is on, and then rests. A vehicle's `start_s` is on this clock;
-    `end_by_s`, the stops' bounds, lateness and the latest arrival are in real time.
-    """
-    return time_s if time_s < break_at_s else max(break_at_s, time_s - break_s)

@@ -49,7 +49,7 @@ class Drive:
 
 @dataclass(slots=True)
 class Halt:
-    """A visit at its node and its time. Commands show charging as a wait."""
+    """A visit at its node and its time. A `charge` has no length, and marks an arrival at the depot to wait there."""
 
     do: VisitKind
     node: int

@@ -7,6 +7,9 @@ from dispatcher.messages.config import VehicleType
 from dispatcher.messages.outputs import Reason
 from dispatcher.planning.model.steps import Drive, Step
 
+# A break that falls due may be put off by up to this much.
+BREAK_WINDOW_S = 3600
+
 
 @dataclass(frozen=True, slots=True)
 class Stop:
@@ -29,6 +32,13 @@ class Order:
     late_per_s: float
     skills: frozenset[str]
     priority: float
+    overdue_per_s: float = 0.0  # what a second more of waiting costs, once it has been put off for too long
+    # If set, it is only collected, by a vehicle of this type, and `dropoff` stands for the night at that type's depot.
+    kept_by: str | None = None
+
+    @property
+    def stops(self) -> tuple[Stop, ...]:
+        return (self.dropoff,) if self.pickup is None else (self.pickup, self.dropoff)
 
     def suits(self, kind: VehicleType) -> bool:
         """Whether an empty vehicle of this type could take it. A dimension with no capacity has no limit."""
@@ -55,8 +65,15 @@ class Start:
     keeps_course: bool = False  # only new stops or a broken rule may change its route
     takes_new_work: bool = True
     end_by_s: float = inf
+    idle_since_s: float = inf  # standing still from then until `time_s` counts towards its break
     break_at_s: float = inf
     break_s: float = 0.0
+    overnight: frozenset[str] = frozenset()  # the goods aboard that may wait for its next shift
+
+    @property
+    def is_rolling(self) -> bool:
+        """Whether its committed steps end in the street."""
+        return bool(self.committed) and isinstance(self.committed[-1], Drive)
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +85,9 @@ class Task:
     latest_arrival_s: float = -inf  # reached already
     orders_per_s: float = 0.0  # how fast further orders are expected
     other_drives: list[Drive] = field(default_factory=list)  # of our vehicles that are not among the starts
+    next_shift_s: float = inf  # when the orders that are left out get another chance
+    promoted: frozenset[str] = frozenset()  # orders that could wait for that, but would then be lost
+    kept: frozenset[str] = frozenset()  # orders that may stay with a vehicle that takes no new work
 
 
 @dataclass(slots=True)

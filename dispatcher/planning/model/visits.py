@@ -17,7 +17,7 @@ class Visit(NamedTuple):
 
 # Takes on the depot goods whose dropoffs come before the next LOAD.
 LOAD = Visit("load")
-# Recharges at the depot. It comes directly before LOAD where the vehicle does both.
+# Comes to the depot to charge, which goes on until it leaves. It is directly before LOAD where the vehicle does both.
 CHARGE = Visit("charge")
 # No route lists these two. The evaluator adds them to a route's schedule.
 BREAK = Visit("break")

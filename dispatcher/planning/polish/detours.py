@@ -7,7 +7,7 @@ import numpy as np
 
 from dispatcher.arrays import Flags, Floats, Ints
 from dispatcher.planning.build.complete_graph import CompleteGraph
-from dispatcher.planning.build.road_paths import legs_through
+from dispatcher.planning.build.road_paths import legs_through, vertex_before
 from dispatcher.planning.evaluate.timing import MAX_URGENCY_PER_S, TimedTour
 from dispatcher.planning.model.budget import Budget
 from dispatcher.planning.model.tour import Tour
@@ -36,7 +36,7 @@ def hurried(graph: CompleteGraph, tours: list[TimedTour], budget: Budget) -> lis
 
 def cheapest_after(graph: CompleteGraph, tour: Tour, kept_legs: int) -> Tour:
     """The tour with its first legs as they are, and the graph's own paths from there on."""
-    rest = legs_through(graph, tour.vehicle, _vertex_before(graph, tour, kept_legs), tour.visits[kept_legs:])
+    rest = legs_through(graph, tour.vehicle, vertex_before(graph, tour, kept_legs), tour.visits[kept_legs:])
     if rest is None or kept_legs == len(tour.legs):
         return tour
     return tour.with_legs(dict(enumerate(rest, kept_legs)))
@@ -60,18 +60,8 @@ def _rerouted(graph: CompleteGraph, requests: Iterator[tuple[Tour, int, Floats]]
     for tried, (tour, leg, weight) in enumerate(requests):
         if tried >= _MAX_PATHS or (tried and not budget.remaining_s):
             break
-        ends = _vertex_before(graph, tour, leg), _vertex_before(graph, tour, leg + 1)
+        ends = vertex_before(graph, tour, leg), vertex_before(graph, tour, leg + 1)
         path = graph.fleet.roads(tour.vehicle).graph.cheapest_path(weight, *ends)
         if path is not None and weight[path].sum() < weight[tour.legs[leg]].sum() * (1 - 1e-9):
             better[tour][leg] = path
     return [tour.with_legs(legs) for tour, legs in better.items()]
-
-
-def _vertex_before(graph: CompleteGraph, tour: Tour, leg: int) -> int:
-    start, roads = graph.task.starts[tour.vehicle], graph.fleet.roads(tour.vehicle).graph
-    driven: list[int] = []
-    for edges in reversed(tour.legs[:leg]):
-        driven[:0] = edges[-roads.memory :].tolist()
-        if len(driven) >= roads.memory:
-            break
-    return roads.vertex_after([*start.trail, *driven]) if driven else start.vertex

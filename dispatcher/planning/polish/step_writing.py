@@ -35,21 +35,22 @@ def steps_of(graph: CompleteGraph, timed: TimedTour, commanded: Evaluation) -> l
         if last > first:
             times_s = elapsed_s[first : last + 1] + (visit.leave_s - elapsed_s.item(first)) + now_s
             drive = Drive(timed.edges[first:last], speeds_mps[first:last], times_s)
-            steps += _around_break(drive, schedule.rest, now_s) if position == schedule.rest_before else [drive]
+            steps += _around_break(drive, schedule.rest, now_s) if position == schedule.interrupted else [drive]
             first = last
         kind, stop = visit.visit
-        span_s = visit.start_s + now_s, visit.end_s + now_s
+        start_s, end_s = visit.start_s + now_s, visit.end_s + now_s
+        if graph.is_night_stay(stop):
+            continue
         if stop != NONE:
-            order = graph.orders[graph.problem.stops.order.item(stop)]
-            lateness = visit.late_s, visit.late_s * order.late_per_s, overdue_s.get(position, 0.0)
-            steps.append(Halt(kind, graph.stops[stop].node, (order.id,), *span_s, *lateness))
-        elif kind == "charge" or commanded.loads.get(position):
-            requests = tuple(graph.orders[order].id for order in sorted(commanded.loads.get(position, ())))
-            steps.append(Halt(kind, start.depot, requests, *span_s))
-    ends_at_depot = graph.problem.vehicles.end_place[timed.tour.vehicle] != NONE
-    if start.kind.range_km and ends_at_depot and (steps or start.range_left_m < start.kind.range_km * 1000):
-        end_s = schedule.visits[-1].end_s + now_s
-        steps.append(Halt("charge", start.depot, (), end_s, end_s + start.kind.recharge_s))
+            order, late_s = graph.order_at(stop), max(0.0, start_s - graph.stops[stop].due_s)
+            lateness = late_s, late_s * order.late_per_s, overdue_s.get(position, 0.0)
+            steps.append(Halt(kind, graph.stops[stop].node, (order.id,), start_s, end_s, *lateness))
+        elif commanded.loads.get(position):
+            requests = tuple(graph.orders[order].id for order in sorted(commanded.loads[position]))
+            steps.append(Halt(kind, start.depot, requests, start_s, end_s))
+        elif kind != "end" and (isinstance(steps[-1], Drive) if steps else start.is_rolling):
+            arrival_s = (steps or start.committed)[-1].end_s
+            steps.append(Halt("charge", start.depot, (), arrival_s, arrival_s))
     return steps
 
 

@@ -1,4 +1,4 @@
-"""Decides when tours are driven: at once, except for holds at the depot and short pauses that break up convoys."""
+"""Decides when tours are driven: at once, except for appointments, holds and short pauses that break up convoys."""
 
 from math import floor
 from typing import NamedTuple
@@ -8,9 +8,10 @@ from dispatcher.planning.evaluate.evaluator import Evaluation
 from dispatcher.planning.evaluate.rules import Rule
 from dispatcher.planning.evaluate.schedule import Waits
 from dispatcher.planning.evaluate.timing import TimedTour, Timer
-from dispatcher.planning.model.steps import Drive, Step
+from dispatcher.planning.model.steps import Step
 from dispatcher.planning.polish.crowding import Crowding
 from dispatcher.planning.polish.holding import hold
+from dispatcher.planning.polish.leaving import just_in_time
 from dispatcher.planning.polish.step_writing import as_commanded, steps_of
 
 _MAX_PAUSE_S = 60
@@ -34,7 +35,9 @@ class Timetable:
         for timed in tours:
             if latest_s != self._latest_s.get(timed):
                 self._latest_s[timed] = latest_s
-                until_s = hold(self._timer, timed, self._planning, latest_s)
+                until_s = just_in_time(self._timer, timed)
+                for position, held_s in hold(self._timer, timed, self._planning, latest_s).items():
+                    until_s[position] = max(held_s, until_s.get(position, held_s))
                 if timed not in self._entries or until_s != self._entries[timed].waits.until_s:
                     self._entries[timed] = self._entry(timed, Waits(until_s))
         return {timed: self._entries[timed].steps for timed in tours}
@@ -42,7 +45,7 @@ class Timetable:
     def pause(self, crowding: Crowding) -> bool:
         """Delay the first crowded leg until the vehicles ahead are clear, if that makes no stop late."""
         timed, by_leg = crowding.timed, crowding.avoidable_by_leg()
-        legs = [leg for leg in by_leg if leg or not self._is_rolling(timed)]
+        legs = [leg for leg in by_leg if leg or not self._graph.task.starts[timed.tour.vehicle].is_rolling]
         if not legs:
             return False
         before, crossing_s = self._entries[timed], timed.speed_route.length_m / timed.speeds.speeds_mps
@@ -61,10 +64,6 @@ class Timetable:
     def _entry(self, timed: TimedTour, waits: Waits) -> _Entry:
         commanded = as_commanded(self._timer.evaluator, timed, waits)
         return _Entry(waits, commanded, steps_of(self._graph, timed, commanded))
-
-    def _is_rolling(self, timed: TimedTour) -> bool:
-        """Whether the vehicle's committed steps end in the street, where it does not stop."""
-        return any(isinstance(step, Drive) for step in self._graph.task.starts[timed.tour.vehicle].committed[-1:])
 
 
 def _lateness_s(evaluation: Evaluation) -> float:

@@ -46,13 +46,13 @@ def test_a_range_sends_the_van_home_to_recharge():
     (command,) = plan(city, order("a", 0, pickup=1), order("b", 6, pickup=5)).commands()
     acts = moves_of(command)
     waits = [(one.where[1], next_.start_s - one.end_s) for one, next_ in pairwise(acts)]
-    assert [wait for wait in waits if wait[1] > 0.01] == [("3", pytest.approx(900))]
+    assert [wait for wait in waits if wait[1] > 0.01] == [("3", pytest.approx(900 * (6 - 1) / 7, abs=0.1))]
 
 
-def test_a_recharge_at_the_end_of_a_route_delays_the_next():
+def test_a_van_charges_only_what_its_next_trip_needs_and_loads_as_it_leaves():
     city = city_of(street(), {"range_km": 5, "recharge_s": 900})
     said = replay(city, order("a", 2), order("b", 2, 500), order("too far", 3, 500))
-    assert seconds(said.commands()[-1]["steps"][0]["start"]) == pytest.approx(400 + 900)
+    assert seconds(said.commands()[-1]["steps"][0]["start"]) == pytest.approx(400 + 900 * (4 - 1) / 5, abs=0.1)
     assert said.outcome("too far") == ("unassigned", "no_vehicle")
 
 
@@ -60,7 +60,7 @@ def test_work_waits_for_a_shift_that_has_room_for_it_and_pays_its_set_up_again()
     city = city_of(street(), {"shift": {"start": "08:10", "end": "08:30"}})
     said = replay(city, order("a", 1), order("b", 5, 1000))
     assert [seconds(command["steps"][0]["start"]) for command in said.commands()] == [600, 86_400 + 600]
-    assert said.history("b") == ["unassigned", "assigned", "aboard", "delivered"]
+    assert said.history("b") == ["assigned", "aboard", "delivered"]
     assert said.summary.terms.setup_cost == 200
 
 

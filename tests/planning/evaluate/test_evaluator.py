@@ -29,7 +29,7 @@ def test_a_vehicle_loads_waits_serves_and_pays_for_lateness():
         ({"latest_s": [99, 28]}, [LOAD, A, B], (Rule.LATEST, 2, 2)),
         ({"end_by_s": 55}, [LOAD, A, B], (Rule.SHIFT, 3, 5)),
         ({"demand": 3, "capacity": 5}, [LOAD, A, B], (Rule.CAPACITY, 0, 1)),
-        ({"carrier": 0, "range_m": 99, "range_left_m": 56}, [A, B], (Rule.RANGE, 2, 4)),
+        ({"carrier": 0, "range_m": 56, "range_left_m": 56}, [A, B], (Rule.RANGE, 2, 4)),
         ({"max_route_m": 60, "driven_m": 1}, [LOAD, A, B], (Rule.ROUTE_LENGTH, 3, 1)),
         ({"max_depot_visits": 1}, [LOAD, A, LOAD, B], (Rule.DEPOT_STAYS, 4, 1)),
         ({"allowed": [True, False]}, [LOAD, A, B], (Rule.VEHICLE, 0, float("inf"))),

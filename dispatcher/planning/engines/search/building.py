@@ -33,6 +33,7 @@ def build_state(problem: RoutingProblem, seed: int, tuning: Tuning) -> State:
         allowed=_read_only(problem.orders.allowed),
         demand=np.ascontiguousarray(problem.orders.demand[problem.stops.order], float),
         room=_with_capacity(room, problem),
+        reserve_m=_read_only(problem.vehicles.reserve_m),
         neighbours=np.empty((stops, 0), np.int32),
         missing=np.zeros((3, order_records["rank"].max(initial=0) + 1), np.int32),
         left_out=np.empty(orders, np.int32),
@@ -163,10 +164,12 @@ def _routes(problem: RoutingProblem) -> Records:
     routes = np.zeros(len(vehicles.profile), layout.ROUTE)
     for name in ("profile", "depot_place", "max_depot_visits", "start_s", "setup_cost", "load_s", "recharge_s"):
         routes[name] = getattr(vehicles, name)
-    for name in ("range_m", "range_left_m", "max_route_m"):
-        routes[name] = _loosened(getattr(vehicles, name))
-    for name in ("driven_m", "break_at_s", "break_s"):
+    for name in ("range_m", "range_left_m", "driven_m", "turn_back_cost", "break_by_s", "break_s"):
         routes[name] = getattr(vehicles, name)
+    routes["max_route_m"] = _loosened(vehicles.max_route_m)
+    routes["idle_since_s"] = np.minimum(vehicles.idle_since_s, vehicles.start_s)
+    routes["break_at_s"] = np.where(vehicles.break_s > 0, vehicles.break_at_s, np.inf)
+    routes["has_pauses"] = np.isfinite(routes["break_at_s"]) | np.isfinite(vehicles.range_m)
     routes["start"] = len(problem.stops.order) + np.arange(len(routes))
     routes["end"] = routes["start"] + len(routes)
     routes["twin"] = _twins(problem)

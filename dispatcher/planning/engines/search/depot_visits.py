@@ -4,11 +4,12 @@ import numpy as np
 
 from dispatcher.compiled import inlined, routine
 from dispatcher.planning.engines.search.chance import uniform
-from dispatcher.planning.engines.search.clock import deadline_s, lateness_cost, least_delay_cost, opening_s
+from dispatcher.planning.engines.search.clock import lateness_cost, least_delay_cost
 from dispatcher.planning.engines.search.insertion import (
     DEPOT_BETWEEN,
     DEPOT_FIRST,
     DEPOT_LAST,
+    RANGE_ROUNDING_M,
     Insertion,
     fixed_cost,
     is_too_late,
@@ -48,10 +49,12 @@ def _next_loading(state: State, order: int, vehicle: int, tried: Insertion, boun
     out_cost, out_s = leg(state.leg_cost, route, depot, stop.place), leg(state.leg_s, route, depot, stop.place)
     found = Insertion(bound, NONE, NONE, 0)
     nearest, nearest_cost = NONE, np.inf
+    turn_back_cost = 0.0 if route.turns_back or route.last_aboard == NONE else route.turn_back_cost
     index = route.start
-    while index != route.end and not is_too_late(route, stop, state.nodes[index].leave_s, found.cost):
+    while index != route.end and not is_too_late(stop, state.nodes[index].leave_s, found.cost + route.pause_cost):
         gap = state.nodes[index]
         after = state.nodes[gap.next]
+        turn_back_cost = 0.0 if index == route.last_aboard else turn_back_cost
         if gap.kind == DEPOT:
             nearest, nearest_cost = NONE, np.inf
         else:
@@ -61,7 +64,7 @@ def _next_loading(state: State, order: int, vehicle: int, tried: Insertion, boun
                 arrive_s = gap.leave_s + leg(state.leg_s, route, gap.place, stop.place)
                 cost += _least_lateness(state, route, stop, after, arrive_s)
                 found = _next_of(tried, Insertion(cost, nearest, index, DEPOT_FIRST), found)
-            back_cost = leg(state.leg_cost, route, gap.place, depot)
+            back_cost = leg(state.leg_cost, route, gap.place, depot) + turn_back_cost
             loaded_s = gap.leave_s + leg(state.leg_s, route, gap.place, depot) + route.load_s
             if onward + back_cost + out_cost <= found.cost:
                 cost = onward + back_cost + out_cost + _least_lateness(state, route, stop, after, loaded_s + out_s)
@@ -85,11 +88,11 @@ def _next_of(tried: Insertion, one: Insertion, other: Insertion) -> Insertion:
 @inlined
 def _least_lateness(state: State, route: Record, stop: Record, after: Record, arrive_s: float) -> float:
     """What the stop and those after it add, if the vehicle comes no sooner."""
-    start_s = max(arrive_s, opening_s(route, stop))
+    start_s = max(arrive_s, stop.earliest_s)
     next_s = start_s + stop.service_s + leg(state.leg_s, route, stop.place, after.place)
-    if start_s > deadline_s(route, stop.latest_s):
+    if start_s > stop.latest_s:
         return np.inf
-    return lateness_cost(route, stop, start_s) + least_delay_cost(after, next_s)
+    return lateness_cost(stop, start_s) + least_delay_cost(after, next_s)
 
 
 @routine
@@ -128,9 +131,9 @@ def _detour_cost(state: State, record: Record, gap: Record, visits: int) -> floa
     ):
         if is_there:
             range_left_m -= leg(state.leg_m, route, place, target)
-            cost += leg(state.leg_cost, route, place, target) if range_left_m >= 0 else np.inf
+            cost += leg(state.leg_cost, route, place, target) if range_left_m >= -RANGE_ROUNDING_M else np.inf
             place, range_left_m = target, route.range_m if target == depot else range_left_m
-    return cost if after.range_needed_m <= range_left_m else np.inf
+    return cost if after.range_needed_m <= range_left_m + RANGE_ROUNDING_M else np.inf
 
 
 @inlined

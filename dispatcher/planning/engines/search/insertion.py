@@ -6,7 +6,7 @@ import numpy as np
 
 from dispatcher.compiled import inlined, routine
 from dispatcher.planning.engines.search.chance import uniform
-from dispatcher.planning.engines.search.clock import deadline_s, lateness_cost, least_delay_cost, opening_s, real_s
+from dispatcher.planning.engines.search.clock import lateness_cost, least_delay_cost
 from dispatcher.planning.engines.search.links import leg, link, unlink, unused_visit
 from dispatcher.planning.engines.search.schedule import is_moved, min_max_rise, schedule
 from dispatcher.planning.engines.search.state import ABOARD, DEPOT, FROM_DEPOT, PICKUP, Record, Records, State
@@ -14,6 +14,8 @@ from dispatcher.planning.model.visits import NONE
 
 # Where an insertion adds depot visits.
 DEPOT_FIRST, DEPOT_BETWEEN, DEPOT_LAST = 1, 2, 4
+# A range that is used up exactly must not be missed through the order of a sum.
+RANGE_ROUNDING_M = 1e-6
 
 
 class Insertion(NamedTuple):
@@ -74,13 +76,12 @@ def rehearse(state: State, order: int, insertion: Insertion) -> float:
 
 @inlined
 def fixed_cost(state: State, order: int, vehicle: int) -> float:
-    """What giving the order to this vehicle costs wherever it goes in the route."""
+    """What giving the order to this vehicle costs wherever it goes in the route, less what it can save on pauses."""
     route = state.routes[vehicle]
     moved = is_moved(state.nodes[state.orders[order].dropoff], vehicle)
     growth_cost = route.growth_cost * (1 if state.orders[order].pickup == NONE else 2)
-    return state.tally.move_cost * moved + (
-        growth_cost if route.stops else route.setup_cost * state.tally.opening_share
-    )
+    joining_cost = growth_cost if route.stops else route.setup_cost * state.tally.opening_share
+    return state.tally.move_cost * moved + joining_cost - route.pause_cost
 
 
 @inlined
@@ -96,23 +97,26 @@ def place_single(state: State, order: int, vehicle: int, best: Insertion) -> Ins
     """Place an order that has no pickup, because its goods are aboard or are loaded at an existing depot visit."""
     route, dropoff = state.routes[vehicle], state.orders[order].dropoff
     stop, fixed = state.nodes[dropoff], fixed_cost(state, order, vehicle)
-    done_s = opening_s(route, stop) + stop.service_s
-    fits, starts_loading = stop.kind == ABOARD, False
+    done_s = stop.earliest_s + stop.service_s
+    fits, is_in_doubt = stop.kind == ABOARD, False
+    turn_back_cost = route.turn_back_cost if stop.kind == ABOARD and not route.turns_back else 0.0
     index = route.start
     while index != route.end:
         gap = state.nodes[index]
         if gap.kind == DEPOT and stop.kind == FROM_DEPOT:
-            fits, starts_loading = has_room(state, index, dropoff), not gap.loads and route.load_s > 0
+            fits, is_in_doubt = has_room(state, index, dropoff), not gap.loads
             if not fits and route.visits == 1:
                 break
         elif gap.kind == PICKUP or gap.loads:
             fits &= has_room(state, index, dropoff)
-        if fits and least_delay_cost(state.nodes[gap.next], done_s) <= max(best.cost, 0.0):
-            if is_too_late(route, stop, gap.leave_s, best.cost):
+            if gap.loads:
+                fixed, turn_back_cost = fixed + turn_back_cost, 0.0
+        if fits and least_delay_cost(state.nodes[gap.next], done_s) <= max(best.cost + route.pause_cost, 0.0):
+            if is_too_late(stop, gap.leave_s, best.cost + route.pause_cost):
                 break
             cost = _price(state, route, stop, gap, _Approach(gap.place, gap.leave_s, fixed, 0.0), best.cost)
             if cost < best.cost:
-                best = _better(state, order, Insertion(cost, index, index, 0), best, starts_loading)
+                best = _better(state, order, Insertion(cost, index, index, 0), best, is_in_doubt)
         index = gap.next
     return best
 
@@ -135,16 +139,16 @@ def _place_pair_from(state: State, order: int, index: int, best: Insertion) -> I
     vehicle, record = state.nodes[index].vehicle, state.orders[order]
     route, stop, dropoff = state.routes[vehicle], state.nodes[record.pickup], state.nodes[record.dropoff]
     fixed, has_detours = fixed_cost(state, order, vehicle), False
-    while index != route.end and not is_too_late(route, stop, state.nodes[index].leave_s, best.cost):
+    while index != route.end and not is_too_late(stop, state.nodes[index].leave_s, best.cost + route.pause_cost):
         gap = state.nodes[index]
         after = state.nodes[gap.next]
         cost = fixed + leg(state.leg_cost, route, gap.place, stop.place)
         onward = leg(state.leg_cost, route, stop.place, after.place)
         least = cost + (onward if onward < np.inf else 0.0) - gap.leg_cost
         if least < best.cost and has_room(state, index, record.pickup):
-            start_s = max(gap.leave_s + leg(state.leg_s, route, gap.place, stop.place), opening_s(route, stop))
-            late, leave_s = lateness_cost(route, stop, start_s), start_s + stop.service_s
-            if real_s(route, start_s) <= stop.latest_s and least + late + least_delay_cost(after, leave_s) < best.cost:
+            start_s = max(gap.leave_s + leg(state.leg_s, route, gap.place, stop.place), stop.earliest_s)
+            late, leave_s = lateness_cost(stop, start_s), start_s + stop.service_s
+            if start_s <= stop.latest_s and least + late + least_delay_cost(after, leave_s) < best.cost:
                 if not has_detours:
                     has_detours = _note_detours(state, route, dropoff, index)
                 approach = _Approach(stop.place, leave_s, cost + late, leg(state.leg_m, route, gap.place, stop.place))
@@ -163,7 +167,7 @@ def _note_detours(state: State, route: Record, stop: Record, first_gap: int) -> 
             cost = leg(state.leg_cost, route, gap.place, stop.place) + leg(
                 state.leg_cost, route, stop.place, after.place
             )
-            late = lateness_cost(route, stop, gap.leave_s) + least_delay_cost(after, gap.leave_s + stop.service_s)
+            late = lateness_cost(stop, gap.leave_s) + least_delay_cost(after, gap.leave_s + stop.service_s)
             least = min(least, cost - gap.leg_cost + late)
         gap.least_detour, after = least, gap
     return True
@@ -185,19 +189,19 @@ def _place_dropoff(state: State, order: int, pickup_gap: int, approach: _Approac
             cost += leg(state.leg_cost, route, approach.place, node.place) - gap.leg_cost
             arrive_s = approach.leave_s + leg(state.leg_s, route, approach.place, node.place)
             length_m += leg(state.leg_m, route, approach.place, node.place) - gap.leg_m
-        index, start_s = gap.next, max(arrive_s, opening_s(route, node))
+        index, start_s = gap.next, max(arrive_s, node.earliest_s)
         if not cost + node.least_detour + least_delay_cost(node, arrive_s) < best.cost:
             return best
         if (node.kind == PICKUP or node.loads) and not has_room(state, index, dropoff):
             return best
-        cost += lateness_cost(route, node, start_s) - lateness_cost(route, node, node.leave_s - node.service_s)
+        cost += lateness_cost(node, start_s) - lateness_cost(node, node.leave_s - node.service_s)
         approach = _Approach(node.place, start_s + node.service_s, cost, length_m)
 
 
 @routine
-def is_too_late(route: Record, stop: Record, time_s: float, bound: float) -> bool:
+def is_too_late(stop: Record, time_s: float, bound: float) -> bool:
     """Whether it is too late for the stop, here and in every later gap."""
-    return time_s > stop.latest_s or (time_s > stop.due_s and lateness_cost(route, stop, time_s) > max(bound, 0.0))
+    return time_s > stop.latest_s or (time_s > stop.due_s and lateness_cost(stop, time_s) > max(bound, 0.0))
 
 
 @inlined
@@ -210,45 +214,49 @@ def _price(state: State, route: Record, stop: Record, gap: Record, approach: _Ap
     cost += leg(state.leg_cost, route, approach.place, stop.place)
     if not cost < bound:
         return np.inf
-    start_s = max(approach.leave_s + leg(state.leg_s, route, approach.place, stop.place), opening_s(route, stop))
+    start_s = max(approach.leave_s + leg(state.leg_s, route, approach.place, stop.place), stop.earliest_s)
     arrive_s = start_s + stop.service_s + leg(state.leg_s, route, stop.place, after.place)
-    cost += lateness_cost(route, stop, start_s)
-    if start_s > deadline_s(route, stop.latest_s) or not cost + least_delay_cost(after, arrive_s) < bound:
+    cost += lateness_cost(stop, start_s)
+    if start_s > stop.latest_s or not cost + least_delay_cost(after, arrive_s) < bound:
         return np.inf
     detour_m = leg(state.leg_m, route, approach.place, stop.place) + leg(state.leg_m, route, stop.place, after.place)
     length_m = route.length_m + approach.length_m + detour_m - gap.leg_m
-    if length_m > route.max_route_m or (route.range_m < np.inf and detour_m + after.range_needed_m > gap.range_left_m):
+    is_beyond_range = route.range_m < np.inf and detour_m + after.range_needed_m > gap.range_left_m + RANGE_ROUNDING_M
+    if length_m > route.max_route_m or (is_beyond_range and not _may_charge(state, route, stop)):
         return np.inf
     last_s = max(start_s, arrive_s + after.to_last_s, after.last_ready_s)
-    cost += min_max_rise(state.tally, length_m, real_s(route, last_s))
-    return cost + _added_lateness(state.nodes, route, after, arrive_s, bound - cost)
+    cost += min_max_rise(state.tally, length_m, last_s)
+    return cost + _added_lateness(state.nodes, after, arrive_s, bound - cost)
+
+
+@inlined
+def _may_charge(state: State, route: Record, dropoff: Record) -> bool:
+    """Whether one of the order's own stops is at the depot."""
+    pickup = state.orders[dropoff.order].pickup
+    return dropoff.place == route.depot_place or (pickup != NONE and state.nodes[pickup].place == route.depot_place)
 
 
 @routine
-def _added_lateness(nodes: Records, route: Record, node: Record, arrive_s: float, bound: float) -> float:
+def _added_lateness(nodes: Records, node: Record, arrive_s: float, bound: float) -> float:
     cost = 0.0
     while max(arrive_s, node.arrive_s) > node.on_time_by_s and cost < bound:
         if 0 < arrive_s - node.arrive_s < node.linear_for_s:
             return cost + node.delay_per_s * (arrive_s - node.arrive_s)
-        opens_s = opening_s(route, node)
+        opens_s = node.earliest_s
         start_s, was_s = max(arrive_s, opens_s), max(node.arrive_s, opens_s)
         if start_s == was_s:
             break
-        cost += lateness_cost(route, node, start_s) - lateness_cost(route, node, was_s)
+        cost += lateness_cost(node, start_s) - lateness_cost(node, was_s)
         arrive_s = start_s + node.service_s + node.leg_s
         node = nodes[node.next]
     return cost
 
 
 @inlined
-def _better(state: State, order: int, found: Insertion, best: Insertion, starts_loading: bool) -> Insertion:
+def _better(state: State, order: int, found: Insertion, best: Insertion, is_in_doubt: bool) -> Insertion:
     """The better of two insertions. Where the notes may have mispriced the new one, it is rehearsed first."""
     if uniform(state.tally) < state.tally.blink_rate:
         return best
-    gap = state.nodes[found.first_gap]
-    is_range_in_doubt = state.routes[gap.vehicle].range_m < np.inf and (
-        gap.leg_m == 0 or state.orders[order].pickup != NONE
-    )
-    if starts_loading or is_range_in_doubt:
+    if is_in_doubt or state.routes[state.nodes[found.first_gap].vehicle].has_pauses:
         found = Insertion(rehearse(state, order, found), found.first_gap, found.second_gap, found.visits)
     return found if found.cost < best.cost else best

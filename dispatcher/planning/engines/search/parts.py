@@ -47,6 +47,7 @@ class Part:
                 start_place=place[fleet.start_place],
                 depot_place=place[fleet.depot_place],
                 end_place=place[fleet.end_place],
+                reserve_m=fleet.reserve_m[:, places] if fleet.reserve_m.size else fleet.reserve_m,
             ),
             longest_route_per_m=whole.longest_route_per_m * share,
             latest_arrival_per_s=whole.latest_arrival_per_s * share,

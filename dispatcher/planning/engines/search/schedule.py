@@ -9,8 +9,19 @@ import numpy as np
 
 from dispatcher.arrays import Floats
 from dispatcher.compiled import inlined, routine
-from dispatcher.planning.engines.search.clock import deadline_s, lateness_cost, opening_s, real_s
-from dispatcher.planning.engines.search.state import DEPOT, END, FROM_DEPOT, PICKUP, START, Record, Records, State
+from dispatcher.planning.engines.search.clock import lateness_cost
+from dispatcher.planning.engines.search.pauses import add_pauses
+from dispatcher.planning.engines.search.state import (
+    ABOARD,
+    DEPOT,
+    END,
+    FROM_DEPOT,
+    PICKUP,
+    START,
+    Record,
+    Records,
+    State,
+)
 from dispatcher.planning.model.visits import NONE
 
 
@@ -23,7 +34,10 @@ def schedule(state: State, vehicle: int) -> bool:
     _weigh(state.nodes, route, state.demand, state.room)
     if _walk_on(state.nodes, route, state.tally.move_cost):
         _sum_delay_prices(state.nodes, route)
-    route.growth_cost = 0.0
+    route.growth_cost = route.pause_cost = 0.0
+    if route.has_pauses and route.stops and route.fault == NONE:
+        last = state.nodes[state.nodes[route.end].previous]
+        add_pauses(state.nodes, route, state.reserve_m[vehicle, last.place] if state.reserve_m.shape[1] else 0.0)
     if state.tally.short_route_penalty and route.stops:
         # Concave in the number of stops, so that the smaller a route is, the more it saves by losing one.
         weight, size = state.tally.short_route_penalty * route.setup_cost, route.stops + state.tuning.short_route_offset
@@ -36,24 +50,28 @@ def schedule(state: State, vehicle: int) -> bool:
 def _walk_back(nodes: Records, route: Record) -> None:
     """Compute, from the end backwards, how late the vehicle may arrive at each node."""
     after = nodes[route.end]
-    feasible_by_s = after.feasible_by_s = deadline_s(route, after.latest_s)
+    feasible_by_s = after.feasible_by_s = after.latest_s
     on_time_by_s, to_last_s, last_ready_s, range_needed_m = np.inf, -np.inf, -np.inf, 0.0
     stops, visits, delay_per_s = 0, 0, 0.0
-    unloaded = NONE
+    unloaded, last_aboard, last_charge, turns_back = NONE, NONE, NONE, False
     index = after.previous
     while nodes[index].kind != START:
         node = nodes[index]
         range_needed_m += node.leg_m
+        if node.place == route.depot_place:
+            range_needed_m, last_charge = 0.0, index if last_charge == NONE else last_charge
         if node.kind == DEPOT:
             node.loads = unloaded != NONE
-            node.service_s = node.loads * route.load_s + _recharge_s(nodes, route, index)
-            visits, unloaded, range_needed_m = visits + 1, NONE, 0.0
+            node.service_s = node.loads * route.load_s
+            turns_back |= node.loads and last_aboard != NONE
+            visits, unloaded = visits + 1, NONE
         else:
+            last_aboard = index if node.kind == ABOARD and last_aboard == NONE else last_aboard
             stops += 1
             unloaded = index if node.kind == FROM_DEPOT else unloaded
-        onward_s, opens_s = node.service_s + node.leg_s, opening_s(route, node)
-        feasible_by_s = min(deadline_s(route, node.latest_s), feasible_by_s - onward_s)
-        due_s = deadline_s(route, node.due_s)
+        onward_s, opens_s = node.service_s + node.leg_s, node.earliest_s
+        feasible_by_s = min(node.latest_s, feasible_by_s - onward_s)
+        due_s = node.due_s
         node.delay_per_s = delay_per_s = node.late_per_s if due_s < on_time_by_s - onward_s else delay_per_s
         on_time_by_s = max(opens_s, min(due_s, on_time_by_s - onward_s))
         to_last_s = max(to_last_s + onward_s, 0.0 if PICKUP < node.kind < DEPOT else -np.inf)
@@ -61,19 +79,9 @@ def _walk_back(nodes: Records, route: Record) -> None:
         node.feasible_by_s, node.on_time_by_s, node.range_needed_m = feasible_by_s, on_time_by_s, range_needed_m
         node.to_last_s, node.last_ready_s, node.linear_for_s = to_last_s, last_ready_s, 0.0
         index = node.previous
-    route.stops, route.visits = stops, visits
+    route.stops, route.visits, route.last_aboard, route.turns_back = stops, visits, last_aboard, turns_back
+    route.last_charge = route.start if last_charge == NONE else last_charge
     route.fault = after.previous if visits > route.max_depot_visits else unloaded
-
-
-@routine
-def _recharge_s(nodes: Records, route: Record, visit: int) -> float:
-    if route.range_m == np.inf:
-        return 0.0
-    node = nodes[nodes[visit].previous]
-    while node.leg_m == 0 and node.kind < DEPOT:
-        node = nodes[node.previous]
-    is_whole = node.leg_m == 0 and (node.kind == DEPOT or route.range_left_m >= route.range_m)
-    return 0.0 if is_whole else route.recharge_s
 
 
 @routine
@@ -102,8 +110,9 @@ def _walk_on(nodes: Records, route: Record, move_cost: float) -> bool:
     """Compute the times and the cost from the start forwards. Returns whether any stop is late."""
     node = nodes[route.start]
     time_s, range_left_m, length_m = route.start_s, route.range_left_m, route.driven_m
-    cost, driving_cost, fault, is_late = 0.0, 0.0, NONE, False
+    late_cost, moves, driving_cost, fault, is_late = 0.0, 0, 0.0, NONE, False
     while node.kind != END:
+        range_left_m = route.range_m if node.place == route.depot_place else range_left_m
         node.leave_s, node.range_left_m = time_s, range_left_m
         driving_cost += node.leg_cost
         time_s += node.leg_s
@@ -112,18 +121,19 @@ def _walk_on(nodes: Records, route: Record, move_cost: float) -> bool:
         index = node.next
         node = nodes[index]
         node.arrive_s = time_s
-        time_s = max(time_s, opening_s(route, node))
-        is_broken = real_s(route, time_s) > node.latest_s or range_left_m < 0 or length_m > route.max_route_m
+        time_s = max(time_s, node.earliest_s)
+        is_broken = time_s > node.latest_s or length_m > route.max_route_m
         if (is_broken or not driving_cost < np.inf) and fault == NONE:
             fault = index
-        cost += lateness_cost(route, node, time_s) + move_cost * is_moved(node, node.vehicle)
-        is_late |= real_s(route, time_s) > node.due_s
+        late_cost += lateness_cost(node, time_s)
+        moves += is_moved(node, node.vehicle)
+        is_late |= time_s > node.due_s
         time_s += node.service_s
-        range_left_m = route.range_m if node.kind == DEPOT else range_left_m
     first = nodes[nodes[route.start].next]
-    route.last_dropoff_s = real_s(route, max(first.arrive_s + first.to_last_s, first.last_ready_s))
-    route.cost = driving_cost + cost + (route.setup_cost if route.stops else 0.0)
-    route.driving_cost, route.length_m = driving_cost, length_m
+    route.last_dropoff_s = max(first.arrive_s + first.to_last_s, first.last_ready_s)
+    route.cost = driving_cost + late_cost + move_cost * moves + (route.setup_cost if route.stops else 0.0)
+    route.cost += route.turn_back_cost * route.turns_back
+    route.driving_cost, route.length_m, route.late_cost = driving_cost, length_m, late_cost
     if fault != NONE and route.stops + route.visits:
         route.fault = fault
     return is_late
@@ -135,15 +145,13 @@ def _sum_delay_prices(nodes: Records, route: Record) -> None:
     per_s, linear_for_s = 0.0, np.inf
     node = nodes[nodes[route.end].previous]
     while node.kind != START:
-        wait_s, slack_s = opening_s(route, node) - node.arrive_s, node.due_s - real_s(route, node.arrive_s)
+        wait_s, slack_s = node.earliest_s - node.arrive_s, node.due_s - node.arrive_s
         if wait_s > 0:
             per_s, linear_for_s = 0.0, wait_s
         elif slack_s > 0:
             linear_for_s = min(linear_for_s, slack_s)
         else:
             per_s += node.late_per_s
-        if node.arrive_s < route.break_at_s:
-            linear_for_s = min(linear_for_s, route.break_at_s - node.arrive_s)
         if per_s:
             node.delay_per_s, node.linear_for_s = per_s, linear_for_s
         node = nodes[node.previous]

@@ -34,7 +34,7 @@ NODE = _record(
     (np.float64, "least_detour"),  # scratch: for the dropoff in hand, in the gap after this node or any later one
     (np.float64, "service_s earliest_s due_s latest_s late_per_s"),
     (np.float64, "to_last_s last_ready_s"),  # the last dropoff starts at max(arrival + to_last_s, last_ready_s)
-    (np.float64, "range_left_m range_needed_m"),  # on leaving; on arriving, to reach the next visit or the end
+    (np.float64, "range_left_m range_needed_m"),  # at most, on leaving; on arriving, to reach the depot or the end
     (np.uint32, "accepted_next best_next"),
     (np.bool_, "loads"),
 )
@@ -42,7 +42,10 @@ NODE = _record(
 ROUTE = _record(
     (np.float64, "cost driving_cost length_m last_dropoff_s"),
     (np.float64, "growth_cost"),  # of one more stop, under the penalty on short routes
+    (np.float64, "late_cost pause_cost"),  # lateness without charging and the break, and what those add to it
     (np.int32, "stops visits"),
+    (np.int32, "last_aboard last_charge"),  # the last dropoff of goods aboard and the last node at the depot, or NONE
+    (np.bool_, "has_pauses turns_back"),
     (np.int32, "twin"),  # the first vehicle that differs from this one in nothing
     (np.int32, "fault"),  # a node at which a rule is broken, or NONE
     (np.int64, "mark"),  # equal to the tally's if the current pass has seen this route
@@ -50,7 +53,8 @@ ROUTE = _record(
     (np.int64, "start end"),
     (np.uint32, "profile"),
     (np.int32, "depot_place max_depot_visits"),
-    (np.float64, "start_s break_at_s break_s setup_cost load_s recharge_s range_m range_left_m driven_m max_route_m"),
+    (np.float64, "start_s setup_cost turn_back_cost load_s recharge_s range_m range_left_m driven_m max_route_m"),
+    (np.float64, "idle_since_s break_at_s break_by_s break_s"),
 )
 
 ORDER = _record(
@@ -90,6 +94,7 @@ class State(NamedTuple):
     allowed: Flags  # [order, vehicle]
     demand: Floats  # [stop, dimension]
     room: Floats  # [node, dimension], on leaving; at an end, the capacity less goods that are never dropped
+    reserve_m: Floats  # [vehicle, place]
     neighbours: Ints  # [stop, nth nearest]
     missing: Ints  # [plan, rank]: how many orders are left out
     left_out: Ints  # orders in no route

@@ -66,7 +66,7 @@ def test_other_work_makes_way_for_goods_aboard_even_with_no_budget():
 def test_a_vehicle_recharges_between_two_stops_and_that_takes_time():
     problem = road([10, -10], carrier=0, range_m=25, range_left_m=25, recharge_s=7, due_s=[10, 30], late_per_s=1)
     assert solved(problem) == [[0, DEPOT, 1]]
-    assert costs(problem, [[0, DEPOT, 1]])[0] == 40 + 7
+    assert costs(problem, [[0, DEPOT, 1]])[0] == pytest.approx(40 + 7 * (20.25 - 5) / 25)
 
 
 @pytest.mark.parametrize(("break_at_s", "late_s"), [(10, 100), (10.5, 0)])

@@ -1,0 +1,110 @@
+"""Seeded small days with shifts, breaks, range, closures, bookings, priorities, cancellations and reports."""
+
+import random
+from dataclasses import dataclass, replace
+
+from dispatcher.simulation.faults import Faults
+from dispatcher.simulation.fleet import SimulatedFleet
+from tests.support.fleets import cancel, city_of, grid, on_edges, order, replay, street, visit
+
+HOUR, DAY = 3600, 86_400
+SHIFTS = [
+    {"start": "08:00", "end": "17:00"},
+    {"start": "08:00", "end": "17:00", "break_at": "12:00", "break_s": 1800},
+    {"start": "07:00", "end": "11:00"},
+    {"start": "09:00", "end": "13:00", "break_at": "10:00", "break_s": 900},
+    {"start": "14:00", "end": "22:00"},
+    {"start": "20:00", "end": "05:00", "break_at": "00:30", "break_s": 1800},
+    {"start": "00:00", "end": "00:00", "break_at": "11:00", "break_s": 1200},
+]
+
+
+class _OverheardFleet(SimulatedFleet):
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.sent = []
+
+    def advance(self, *arguments):
+        self.sent += (reports := super().advance(*arguments))
+        return reports
+
+
+@dataclass
+class Day:
+    network: object
+    vehicles: list
+    events: list
+    settings: dict
+    faults: Faults | None
+
+    def city(self):
+        return city_of(self.network, *self.vehicles, **self.settings)
+
+    def run(self):
+        city = self.city()
+        fleet = self.faults and _OverheardFleet(city.config, city.network, self.faults)
+        said = replay(city, *self.events, fleet=fleet)
+        said.reports = fleet.sent if fleet else []
+        return said
+
+    def plus(self, event):
+        return replace(self, events=[*self.events, event])
+
+
+def ordinary_day(seed):
+    """Every road that closes opens again. One day in eight has vehicles that report, and that run late or early."""
+    rng = random.Random(seed)
+    network = street(13) if rng.random() < 0.4 else grid(4, rng, length_m=1500)
+    if rng.random() < 0.3:
+        network = replace(network, lists_u_turns=False)
+    nodes, reports = len(network.node_ids), rng.random() < 0.125
+    vehicles = [_vehicle(rng, name, nodes, reports) for name in ("x", "y", "z")[: rng.choice([1, 1, 2, 3])]]
+    span_s = rng.choice([0, HOUR, 4 * HOUR, 9 * HOUR])
+    orders = [_order(rng, f"r{n}", rng.randint(0, span_s), nodes, reports) for n in range(rng.randint(1, 10))]
+    events = list(orders)
+    for number in rng.sample(range(len(orders)), min(len(orders), rng.choice([0, 0, 1, 2]))):
+        events.append(cancel(f"r{number}", 0) | {"at": orders[number]["at"] + rng.randint(1, HOUR)})
+    roads = [name[:2] for name in network.edge_names]
+    for one, other in rng.sample(roads[::2], rng.choice([0, 0, 1, 3])):
+        at = rng.randint(0, span_s + HOUR)
+        events.append(on_edges("road.closed", at, (one, other), (other, one)))
+        events.append(on_edges("road.opened", at + rng.randint(300, 2 * HOUR), (one, other), (other, one)))
+    if rng.random() < 0.25:
+        events.append(on_edges("traffic.counts", rng.randint(0, span_s + HOUR), *rng.sample(roads, 8), speed_kmh=12))
+    settings = {"planning": {"iterations": 100, "window_s": rng.choice([30, 60]), "drift_s": 60}}
+    faults = Faults(delays=0.2, seed=seed) if reports else None
+    return Day(network, vehicles, sorted(events, key=lambda event: event["at"]), settings, faults)
+
+
+def _vehicle(rng, name, nodes, reports):
+    kind = {"id": name, "depot": {"node": str(rng.choice([0, 0, rng.randrange(nodes)]))}, "reports_state": reports}
+    options = [
+        (0.7, {"shift": rng.choice(SHIFTS[:4] if reports else SHIFTS)}),
+        (0.4, {"range_km": rng.choice([20, 30, 60]), "recharge_s": rng.choice([0, 900, 3600])}),
+        (0.2, {"return_to_depot": False}),
+        (0.5, {"capacity": [rng.choice([2, 4])]}),
+        (0.4, {"load_s": 120}),
+        (0.5, {"setup_cost": rng.choice([0, 20])}),
+        (0.3, {"skills": ["cold"]}),
+        (0.3, {"co2_g_per_km": "electric_van"}),
+    ]
+    for chance, option in options:
+        kind |= option if rng.random() < chance else {}
+    return kind
+
+
+def _order(rng, id_, at, nodes, is_for_today):
+    fields = {"demand": [rng.randint(0, 2)], "service_s": rng.choice([0, 120, 900]), "priority": rng.choice([0, 0, 5])}
+    opens = at
+    if rng.random() < 0.4:
+        opens = fields["earliest"] = (
+            at + rng.randint(0, 6 * HOUR) + (0 if is_for_today else rng.choice([0, 0, 1, 6])) * DAY
+        )
+    if bound := rng.choice([None, None, "due", "latest", "latest"]):
+        fields[bound] = opens + rng.choice([1200, HOUR, 4 * HOUR, 2 * DAY])
+    if rng.random() < 0.4:
+        bounds = {rng.choice(["due", "latest"]): at + rng.choice([HOUR, 3 * HOUR])} if rng.random() < 0.4 else {}
+        fields["pickup"] = visit(rng.randrange(nodes), **bounds)
+    if rng.random() < 0.1:
+        fields["skills"] = ["cold"]
+    return order(id_, rng.randrange(nodes), at, **fields)
