@@ -49,6 +49,7 @@ class Cursor:
     steps: list[Step] = field(default_factory=list)
     stages: int = 0
     is_finished: bool = False
+    tried_in_vain: frozenset[str] = frozenset()  # the orders that it could not serve with a whole shift free
 
 
 class Horizon:
@@ -60,7 +61,6 @@ class Horizon:
         self._cursors = [replace(cursor) for cursor in cursors]
         self._waiting = {order.id: order for order in task.waiting}
         self._really_aboard = {id_ for cursor in cursors for id_ in cursor.progress.aboard}
-        self._tried_in_vain: set[tuple[str, str]] = set()  # orders, with a type of vehicle that was free all day
         self._plan = Plan([])
         self.stages = 0
         self.first_next_shift_s = inf
@@ -94,15 +94,18 @@ class Horizon:
         """Move on to the first shift in which the vehicle may have something to do. Says whether there is one."""
         if not cursor.stages:
             return True
-        vehicle, start_s = cursor.vehicle, cursor.duty.start_s
-        orders = [
-            order for order in self._waiting.values() if _latest_s(order) >= start_s and order.suits(vehicle.kind)
-        ]
+        vehicle, start_s, keepers = cursor.vehicle, cursor.duty.start_s, self._exceptions.keepers
         openings_s = [
-            self._opens_s(order) for order in orders if (order.id, vehicle.kind.id) not in self._tried_in_vain
+            order.dropoff.earliest_s for order in self._aboard(cursor) if order.id not in cursor.tried_in_vain
         ]
-        aboard = [order for order in self._aboard(cursor) if (order.id, vehicle.name) not in self._tried_in_vain]
-        openings_s += [order.dropoff.earliest_s for order in aboard]
+        openings_s += [
+            self._opens_s(order)
+            for order in self._waiting.values()
+            if order.id not in cursor.tried_in_vain
+            and keepers.get(order.id) in (None, vehicle.kind.id)
+            and _latest_s(order) >= start_s
+            and order.suits(vehicle.kind)
+        ]
         if openings_s:
             cursor.duty = duty_at(vehicle.kind.shift, vehicle.timezone, max(start_s, min(openings_s)))
         cursor.is_finished = not openings_s
@@ -188,12 +191,10 @@ class Horizon:
         if cursor.is_finished:
             return
         if start.time_s <= duty.start_s and not _requests_in(steps):
-            self._tried_in_vain |= {
-                (order.id, name)
-                for name, own in ((vehicle.kind.id, [] if start.aboard else orders), (vehicle.name, start.aboard))
-                for order in own
-                if self._opens_s(order) <= duty.start_s and (start.takes_new_work or own is start.aboard)
-            }
+            cursor.tried_in_vain |= {o.id for o in orders if self._opens_s(o) <= duty.start_s}
+            cursor.tried_in_vain |= {o.id for o in start.aboard if o.dropoff.earliest_s <= duty.start_s}
+        elif any(order.id not in cursor.progress.aboard for order in start.aboard):
+            cursor.tried_in_vain = frozenset()  # it has more room now
         cursor.is_on_course &= np.array_equal(edges_in(start.previous)[-_TRAIL_EDGES:], edges_in(steps)[-_TRAIL_EDGES:])
         cursor.committed, cursor.previous = [], cursor.previous[len(start.previous) :]
         cursor.duty = duty_at(vehicle.kind.shift, vehicle.timezone, duty.next_s)

@@ -45,7 +45,14 @@ class Replanner:
         self.next_hopeless_s = inf  # when the first of those left out is certainly lost
 
     def replan(
-        self, now_s: float, conditions: Conditions, budget: Budget, watch: Stopwatch, *, expects_orders: bool
+        self,
+        now_s: float,
+        conditions: Conditions,
+        budget: Budget,
+        watch: Stopwatch,
+        *,
+        expects_orders: bool,
+        has_news: bool,
     ) -> list[VehicleCommand]:
         outlooks = {
             vehicle: vehicle.outlook(now_s, self._planning.commit_s, conditions.closed)
@@ -64,7 +71,7 @@ class Replanner:
             after_s = min(self._after_search_s_per_order * own_size, share.seconds * _MAX_RESERVE)
             return self._city.planner.plan(part, conditions, share, after_s=after_s, seed=seed % 2**31, watch=watch)
 
-        plan = self._rescue.plan(task, active, budget, solve)
+        plan = self._rescue.plan(task, active, budget, solve, has_news=has_news)
         steps = {cursor.vehicle: own for cursor, own in zip(active, plan.steps, strict=True)}
         size, self.next_hopeless_s = _size(task.waiting, (cursor.progress.aboard for cursor in active)), inf
         issued = [

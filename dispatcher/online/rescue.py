@@ -29,8 +29,16 @@ class Rescue:
         self._stages = 1  # that the last window needed
         self._now_s = -inf
 
-    def plan(self, task: Task, cursors: list[Cursor], budget: Budget, solve: Callable[[Task, Budget], Plan]) -> Plan:
-        """`task` has all the waiting orders and no starts."""
+    def plan(
+        self,
+        task: Task,
+        cursors: list[Cursor],
+        budget: Budget,
+        solve: Callable[[Task, Budget], Plan],
+        *,
+        has_news: bool,
+    ) -> Plan:
+        """`task` has all the waiting orders and no starts. Without news, the exceptions stay as they are."""
         calls, self._now_s = 0, task.now_s
 
         def plan_stage(part: Task, stage: int, has_later_orders: bool) -> Plan:
@@ -43,8 +51,9 @@ class Rescue:
             return solve(part, share)
 
         kinds = list({cursor.vehicle.kind.id: cursor.vehicle.kind for cursor in cursors}.values())
-        horizon, plan, self._exceptions = self._attempt(task, cursors, self._usual(task, kinds), plan_stage)
-        for widen in (self._keeping, self._promoting, self._collecting):
+        usual = self._usual(task, kinds) if has_news else self._exceptions
+        horizon, plan, self._exceptions = self._attempt(task, cursors, usual, plan_stage)
+        for widen in (self._keeping, self._promoting, self._collecting) if has_news else ():
             lost = [order for order in task.waiting if order.id in plan.left_out]
             for exceptions in widen(lost, cursors, kinds, horizon) if lost else ():
                 other = self._attempt(task, cursors, exceptions, plan_stage)

@@ -111,9 +111,12 @@ class Zone:
         letters = self._take_inbox(now_s)
         conditions = self._city.traffic.conditions(now_s)
         commands: list[VehicleCommand] = []
-        needed = self._budget_needed(now_s, conditions, budget)
+        has_news = self._take_news(now_s, conditions)
+        needed = budget if has_news else self._quiet_budget(budget)
         if needed is not None:
-            commands = self._replanner.replan(now_s, conditions, needed, watch, expects_orders=expects_orders)
+            commands = self._replanner.replan(
+                now_s, conditions, needed, watch, expects_orders=expects_orders, has_news=has_news
+            )
             self._fruitless = 0 if commands else self._fruitless + 1
             self._storage.note_commands(commands)
         loads = self._route_load.update(state.vehicles.values(), now_s, has_new_commands=bool(commands))
@@ -163,7 +166,8 @@ class Zone:
                         ledger.tell(request, now_s)
             self.state.needs_plan |= vehicle.change_shift(now_s)
 
-    def _budget_needed(self, now_s: float, conditions: Conditions, whole: Budget) -> Budget | None:
+    def _take_news(self, now_s: float, conditions: Conditions) -> bool:
+        """Whether anything has changed that the plan rests on."""
         state, vehicles = self.state, self.state.vehicles.values()
         absent = {vehicle for vehicle in vehicles if not vehicle.is_responsive(now_s, self._planning.silence_s)}
         is_streaming = state.arrivals.per_s(now_s, self._planning.window_s) > 0
@@ -175,7 +179,10 @@ class Zone:
         )
         state.needs_plan, self._conditions = False, conditions
         self._unresponsive, self._is_streaming = absent, is_streaming
-        if has_news or (state.ledger.open and self._fruitless < _FRUITLESS_WINDOWS):
+        return has_news
+
+    def _quiet_budget(self, whole: Budget) -> Budget | None:
+        if self.state.ledger.open and self._fruitless < _FRUITLESS_WINDOWS:
             return whole
         return Budget(iterations=0) if self._replanner.has_left_out else None
 

@@ -112,7 +112,10 @@ def complaints(day):
     found = [
         f"{fault.rule}: {fault.detail}" for fault in check(city.config, city.network, events, said.messages).faults
     ]
-    case, simple = Case(city.config, city.network, events, said.messages), SimplePolicy(day, city)
+    case, simple = (
+        Case(city.config, city.network, [each.content for each in events], said.messages),
+        SimplePolicy(day, city),
+    )
     acts = {kind.id: journey_of(kind.id, case, Findings()).acts for kind in simple.kinds}
     requests = [event for event in day.events if event["type"] == "request.created"]
     for request in requests:

@@ -12,7 +12,7 @@ Move = namedtuple("Move", "do where start_s end_s kmh requests")
 def held_to_rules(city, events, messages):
     """Asserts that no rule is broken, and that every vehicle ends empty where it should. Returns the findings."""
     findings = check(city.config, city.network, received(events), messages)
-    assert findings.faults == []
+    assert findings.faults == [], findings.faults
     assert [fault for fault in findings.excused if fault.rule in ("goods", "continuity")] == []
     return findings
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from dispatcher.arrays import Flags, Floats, Floats32, Ints
 from dispatcher.messages.config import Prices
+from dispatcher.planning.build.impatience import add_impatience
 from dispatcher.planning.build.priced_roads import FleetRoads, Paths
 from dispatcher.planning.build.ranking import ranks_of
 from dispatcher.planning.build.way_home import WaysHome, range_m, ways_home
@@ -65,10 +66,7 @@ class CompleteGraph:
         times = np.array([(c.earliest_s, c.due_s, c.latest_s) for c in self.stops], float).reshape(-1, 3)
         earliest_s, due_s, latest_s = (times - self.task.now_s).T.copy()
         late_per_s = np.array([order.late_per_s for order in self.orders], float)[order_of_stop]
-        for index, order in enumerate(self.orders):
-            if order.overdue_per_s:
-                late_per_s[index] = order.overdue_per_s + late_per_s[index] * (due_s[index] < inf)
-                due_s[index] = min(due_s[index], 0.0)
+        add_impatience(self.task, self.orders, due_s, late_per_s, self.fleet.profiles[0].cost_per_s)
         service_s = np.array([stop.service_s for stop in self.stops], float)
         return Stops(order_of_stop, places, service_s, earliest_s, due_s, latest_s, late_per_s)
 

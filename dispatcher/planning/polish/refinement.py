@@ -11,8 +11,9 @@ from dispatcher.planning.evaluate.timing import TimedTour, Timer
 from dispatcher.planning.model.budget import Budget
 from dispatcher.planning.model.steps import Step
 from dispatcher.planning.model.tour import Tour
-from dispatcher.planning.polish import detours, gaps
+from dispatcher.planning.polish import detours
 from dispatcher.planning.polish.crowding import Crowding, crowding_of
+from dispatcher.planning.polish.going_home import waiting_at_depot
 from dispatcher.planning.polish.passing import unloading_in_passing
 from dispatcher.planning.polish.timetable import Timetable
 
@@ -33,7 +34,8 @@ class Refinement:
     def refine(self, previous: Iterable[Tour], min_saving: float, budget: Budget) -> None:
         passing = [tour for timed in self._tours.values() if (tour := unloading_in_passing(self._graph, timed))]
         self._exchange(passing, [_ROUNDING] * len(passing))
-        self._use_gaps()
+        at_home = [tour for timed in self._tours.values() if (tour := waiting_at_depot(self._timer, timed))]
+        self._exchange(at_home, [np.inf] * len(at_home))
         takes_detours = self._graph.paths is Paths.CHEAPEST
         if takes_detours:
             self._hurry(budget.share(0.2))
@@ -48,12 +50,6 @@ class Refinement:
         pressed = [int(np.flatnonzero(timed.speeds.urgency_per_s > 0).max(initial=-1)) + 1 for timed in cheap]
         others = [detours.cheapest_after(self._graph, tour, legs) for tour, legs in zip(quick, pressed, strict=True)]
         self._exchange(others, [0.0] * len(others))
-
-    def _use_gaps(self) -> None:
-        """Before an appointment, do the work that has no deadline, and spend a long wait at the depot."""
-        for improve in (gaps.filled, gaps.spent_at_depot):
-            found = [better for timed in self._tours.values() if (better := improve(self._timer, timed))]
-            self._exchange([tour for tour, _ in found], [allowance for _, allowance in found])
 
     def _hurry(self, budget: Budget) -> None:
         """Take quicker paths where they save more lateness than they cost."""

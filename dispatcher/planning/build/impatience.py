@@ -1,0 +1,41 @@
+"""Gives the solvers a price for delays that the objective leaves free. It never appears in a plan's cost."""
+
+from math import inf
+
+from dispatcher.arrays import Floats
+from dispatcher.planning.model.task import Order, Task
+
+# An order with no deadline may wait this long for free, and a standstill shorter than this is no gap.
+_GRACE_S = 3600
+# A hard deadline this long after an order opens is as good as none.
+_FAR_OFF_S = 6 * 3600
+# An hour's delay to all such orders together is worth this share of an hour's driving, and to any one half of it.
+_WORTH_OF_TIME = 0.5
+
+
+def add_impatience(task: Task, orders: list[Order], due_s: Floats, late_per_s: Floats, cost_per_s: float) -> None:
+    """Changes the columns of the orders' dropoffs, which come first among the stops."""
+    if _may_have_gaps(task, orders):
+        opens_s = {index: _opens_s(order) for index, order in enumerate(orders) if _has_no_deadline(order)}
+        for index, open_s in opens_s.items():
+            due_s[index] = open_s + _GRACE_S - task.now_s
+            late_per_s[index] = _WORTH_OF_TIME * cost_per_s / max(2, len(opens_s))
+    for index, order in enumerate(orders):
+        if order.overdue_per_s:
+            late_per_s[index] = order.overdue_per_s + late_per_s[index] * (due_s[index] < inf)
+            due_s[index] = min(due_s[index], 0.0)
+
+
+def _may_have_gaps(task: Task, orders: list[Order]) -> bool:
+    """Whether an order could be left standing behind an appointment, or for a shift that has not begun."""
+    soon_s = min(start.time_s for start in task.starts) + _GRACE_S
+    return any(start.time_s > soon_s for start in task.starts) or any(_opens_s(order) > soon_s for order in orders)
+
+
+def _opens_s(order: Order) -> float:
+    return max(order.made_s, order.dropoff.earliest_s, order.pickup.earliest_s if order.pickup else -inf)
+
+
+def _has_no_deadline(order: Order) -> bool:
+    stop = order.dropoff
+    return stop.due_s == inf and stop.latest_s > _opens_s(order) + _FAR_OFF_S and order.kept_by is None

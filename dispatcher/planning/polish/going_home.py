@@ -1,0 +1,64 @@
+"""Sends a vehicle home for a long wait. It charges there, is ready for new goods, and loads only when it leaves."""
+
+from dispatcher.planning.build.road_paths import recover
+from dispatcher.planning.evaluate.evaluator import Evaluation
+from dispatcher.planning.evaluate.timing import TimedTour, Timer
+from dispatcher.planning.model.routes import is_from_depot, places_of, with_depot_work
+from dispatcher.planning.model.tour import Tour
+from dispatcher.planning.model.visits import LOAD, NONE, Route
+from dispatcher.planning.polish.leaving import EARLY_S, waits_s
+
+# A vehicle goes home if it can stay this long, and for so many times the detour that it takes.
+_LEAST_STAY_S = 3600
+_STAY_PER_DETOUR = 3
+
+
+def waiting_at_depot(timer: Timer, timed: TimedTour) -> Tour | None:
+    """The tour with a stay at the depot before each appointment that is far enough off, or None if it needs none."""
+    graph, vehicle, visits = timer.graph, timed.tour.vehicle, timed.tour.visits
+    gaps = [at for at, visit in enumerate(visits) if waits_s(timed, at) > _LEAST_STAY_S]
+    stays = {stay for at in gaps if (stay := _place_for_stay(timer, timed, at)) is not None}
+    if not stays:
+        return None
+    best = timer.evaluator.evaluate(vehicle, visits)
+    before_stays = [visits[position] for position in sorted(stays)]
+    for visit in before_stays:
+        position = best.route.index(visit)
+        best = _unless_worse(timer, best, [*best.route[:position], LOAD, *best.route[position:]])
+    # The search may have sent it home earlier for goods that are now loaded later.
+    for position in reversed(range(len(best.route) - 1)):
+        route = best.route
+        if position < len(route) - 1 and route[position].stop == NONE and route[position + 1].stop != NONE:
+            is_needed = best.loads.get(position) or route[position + 1] in before_stays
+            first = position - (position > 0 and route[position - 1].stop == NONE)
+            best = best if is_needed else _unless_worse(timer, best, route[:first] + route[position + 1 :])
+    tour = recover(graph, vehicle, best.route)
+    return tour if tour.visits == best.route != visits else None
+
+
+def _unless_worse(timer: Timer, present: Evaluation, route: Route) -> Evaluation:
+    """Goods aboard may be past their hard deadline either way."""
+    other = timer.evaluator.evaluate(present.vehicle, with_depot_work(timer.graph.problem, present.vehicle, route))
+    excess, present_excess = (sum(violation.excess for violation in each.violations) for each in (other, present))
+    is_no_later = other.schedule.late_cost <= present.schedule.late_cost + 1e-3
+    return other if excess <= present_excess + 1e-3 and is_no_later else present
+
+
+def _place_for_stay(timer: Timer, timed: TimedTour, appointment: int) -> int | None:
+    """The position of the stop before which the vehicle should be at home, if there is one."""
+    graph, problem, vehicle, visits = timer.graph, timer.graph.problem, timed.tour.vehicle, timed.tour.visits
+    if graph.is_night_stay(visits[appointment].stop):
+        return None
+    aims_s, start_s = timer.aims_s(timed.tour), timed.evaluation.schedule.visits[appointment].start_s
+    first = appointment
+    while first and visits[first - 1].kind == "pickup" and aims_s[first - 1] >= start_s:
+        first -= 1
+    vehicles, (here, there) = problem.vehicles, places_of(problem, vehicle, visits)[first : first + 2]
+    time_s, depot = problem.legs.time_s[vehicles.profile[vehicle]].item, vehicles.depot_place[vehicle]
+    detour_s = time_s(here, depot) + time_s(depot, there) - time_s(here, there)
+    has_goods = any(kind == "dropoff" and is_from_depot(problem, stop) for kind, stop in visits[first:])
+    is_home = not first and here == depot and not has_goods
+    is_wanted = (has_goods or vehicles.end_place[vehicle] != NONE) and not is_home
+    is_long = waits_s(timed, appointment) - detour_s - EARLY_S >= max(_LEAST_STAY_S, _STAY_PER_DETOUR * detour_s)
+    has_stay = first and visits[first - 1].stop == NONE
+    return first if has_stay or (is_wanted and is_long) else None
