@@ -106,4 +106,4 @@ class DrivingRules:
             had_m, left_m, stopped_s = left_m, left_m - self._network.length_m.item(act.edge), act.end_s
             if left_m < -_RANGE_TOLERANCE_M <= had_m:
                 detail = f"its range runs out {-left_m:.0f} m before {act.target}"
-                self._findings.note(act.start_s, "range", journey.vehicle, detail)
+                self._findings.note(act.start_s, "range", journey.vehicle, detail, is_excused=journey.has_deviated)

@@ -31,9 +31,11 @@ def journey_of(vehicle: str, case: Case, findings: Findings) -> Journey:
         kept = sum(1 for _ in takewhile(bool, map(Act.repeats, committed, acts)))
         is_elsewhere = bool(acts and journey.acts) and acts[0].origin != journey.acts[-1].target
         is_backdated = any(act.start_s < now_s - SLACK_S for act in acts[kept:])
+        if kept and committed[0].follows_report:
+            acts[0] = committed[0]
         if _has_reported(journey, now_s, case):
             if kept < len(committed) or is_elsewhere or is_backdated or not journey.acts:
-                acts = _after_report(journey, acts)
+                acts = _after_report(journey, ahead[over:], acts, now_s)
         elif kept < len(committed):
             detail = f"revision {command['revision']} changes {committed[kept]}, which was committed"
             findings.note(now_s, "commitment", vehicle, detail)
@@ -77,15 +79,15 @@ def _has_reported(journey: Journey, now_s: float, case: Case) -> bool:
     return any(since_s <= report.at <= now_s + SLACK_S for report in case.reports[journey.vehicle])
 
 
-def _after_report(journey: Journey, acts: list[Act]) -> list[Act]:
-    """The new command is taken to begin where the vehicle is. If that is further back, what lay beyond was not done."""
+def _after_report(journey: Journey, undone: list[Act], acts: list[Act], now_s: float) -> list[Act]:
+    """The new command is taken to begin where the vehicle is: at the nearest such point of the old, behind or ahead."""
     journey.has_deviated = True
     if not acts:
         return acts
     since_s = journey.plans[-1][1][0].start_s if journey.plans and journey.plans[-1][1] else inf
     if journey.acts and journey.acts[-1].target != acts[0].origin:
-        for count in reversed(range(len(journey.acts))):
-            if journey.acts[count].start_s >= since_s and journey.acts[count].origin == acts[0].origin:
-                del journey.acts[count:]
-                break
+        planned = journey.acts + [replace(act, follows_report=True) for act in undone]
+        fitting = [n for n, act in enumerate(planned) if act.start_s >= since_s and act.origin == acts[0].origin]
+        if fitting:
+            journey.acts = planned[: min(fitting, key=lambda count: abs(planned[count].start_s - now_s))]
     return [replace(acts[0], follows_report=True), *acts[1:]]

@@ -20,9 +20,11 @@ from tests.support.ordinary_days import DAY, HOUR
 
 # The planner drives at most this many times as far as the simple policy would for the same orders.
 DISTANCE_FACTOR = 1.5
-# Orders with no deadline wait at most this many times as long as under it, and two hours each more.
+# Orders with no deadline wait at most this many times as long as under it, and two hours each more. Where waiting
+# may save a vehicle's set-up, it is twelve hours more.
 WAITING_FACTOR = 2
-# No vehicle that returns to its depot stands anywhere else for longer than this, while the roads are open.
+# No vehicle that returns to its depot stands anywhere else for longer than this, while the roads are open and it
+# may turn round.
 LONGEST_STANDSTILL_S = 3 * HOUR
 _MARGIN_S = 300
 
@@ -37,13 +39,13 @@ class SimplePolicy:
             roads.add_edge(tail, head, m=length_m, s=length_m / min(kmh, 50) * 3.6)
         self._roads, self._paths = roads, dict(nx.all_pairs_dijkstra_path(roads, weight="s"))
         # A U-turn may cost a drive round the block or to the end of the street.
-        self._turn_m = 0 if network.lists_u_turns else 24_000
+        self.turn_m = 0 if network.lists_u_turns else 24_000
         changes_s = [event["at"] for event in day.events if "edges" in event]
         self.troubled_s = (min(changes_s), max(changes_s) + 600) if changes_s else (inf, inf)
 
     def _legs(self, request, kind, measure):
         nodes = [kind.depot.node, *(stop["node"] for stop in stops_of(request)), kind.depot.node]
-        turn = self._turn_m / (1 if measure == "m" else 10)
+        turn = self.turn_m / (1 if measure == "m" else 10)
         return [nx.path_weight(self._roads, self._paths[a][b], measure) + turn for a, b in pairwise(nodes)]
 
     def length_m(self, request, kind):
@@ -68,11 +70,11 @@ class SimplePolicy:
                 return Trip(clock_s, clock_s + home_s)
         return None
 
-    def waits_s(self, requests):
-        free_s, waits_s = {kind.id: -inf for kind in self.kinds}, {}
+    def waits_s(self, requests, kinds):
+        free_s, waits_s = {kind.id: -inf for kind in kinds}, {}
         for request in sorted(requests, key=opens_s):
             after_s = self.troubled_s[1] if self.troubled_s[0] < inf else -inf
-            trips = [(self.trip(request, kind, max(free_s[kind.id], after_s)), kind.id) for kind in self.kinds]
+            trips = [(self.trip(request, kind, max(free_s[kind.id], after_s)), kind.id) for kind in kinds]
             if possible := [entry for entry in trips if entry[0]]:
                 trip, name = min(possible)
                 free_s[name], waits_s[request["id"]] = trip.home_s, trip.done_s - opens_s(request)
@@ -143,15 +145,22 @@ def _could_have_served(simple, request, kind, acts):
     return False
 
 
+def _trips(request):
+    """Goods that must be collected long before their dropoff opens take two trips."""
+    pickup = request.get("pickup", {})
+    is_split = pickup.get("due", pickup.get("latest", inf)) + HOUR < request["dropoff"].get("earliest", 0)
+    return [{"dropoff": stop} for stop in stops_of(request)] if is_split else [request]
+
+
 def _waste(simple, requests, acts, said):
     found, kinds = [], {kind.id: kind for kind in simple.kinds}
     given = [(r, {status["vehicle"] for status in said.statuses(r["id"]) if "vehicle" in status}) for r in requests]
-    simple_m = sum(simple.length_m(request, kinds[name]) for request, names in given for name in names)
+    simple_m = sum(simple.length_m(trip, kinds[name]) for r, names in given for name in names for trip in _trips(r))
     has_trouble = simple.troubled_s[0] < inf
     if said.summary.total_km * 1000 > DISTANCE_FACTOR * simple_m + 24_000 * has_trouble + 1:
         found.append(f"distance: {said.summary.total_km:.0f} km, against {simple_m / 1000:.0f} km")
     for name, own in acts.items():
-        for act, next_ in pairwise(own if kinds[name].return_to_depot else ()):
+        for act, next_ in pairwise(own if kinds[name].return_to_depot and not simple.turn_m else ()):
             is_cut_off = act.end_s < simple.troubled_s[1] and next_.start_s > simple.troubled_s[0]
             if (
                 act.target != kinds[name].depot.node
@@ -162,10 +171,14 @@ def _waste(simple, requests, acts, said):
                     f"standstill: {name} stands at {act.target} for {(next_.start_s - act.end_s) / HOUR:.1f} h"
                 )
     served = [request for request in requests if said.outcome(request["id"])[0] == "delivered"]
-    simple_s = simple.waits_s(served)
+    # Whether a shorter wait is worth another vehicle's set-up is for the prices to say.
+    simple_s = simple.waits_s(served, [kind for kind in simple.kinds if acts[kind.id]])
     free = [r for r in served if r["id"] in simple_s and not any({"due", "latest"} & {*stop} for stop in stops_of(r))]
     waited_s = sum(parse_time(said.statuses(r["id"])[-1]["at"]) - opens_s(r) for r in free)
-    if len(simple_s) == len(served) and waited_s > sum(WAITING_FACTOR * simple_s[r["id"]] + 2 * HOUR for r in free):
+    extra_s = 12 * HOUR if len(kinds) > 1 and any(kind.setup_cost for kind in simple.kinds) else 2 * HOUR
+    # The simple policy never collects goods on time for a later day, which takes up room meanwhile.
+    is_comparable = len(simple_s) == len(served) and all(len(_trips(request)) == 1 for request in served)
+    if is_comparable and waited_s > sum(WAITING_FACTOR * simple_s[r["id"]] + extra_s for r in free):
         found.append(f"waiting: {waited_s / HOUR:.1f} h, against {sum(simple_s[r['id']] for r in free) / HOUR:.1f} h")
     return found
 

@@ -152,9 +152,18 @@ class ReportReader:
             self._cargo.strand(progress.aboard, self._city.network.node_ids[progress.node])
             progress = replace(progress, aboard=())
         vehicle.abandoned = found.undone or vehicle.abandoned or []
-        step = found.under_way
+        step = self._with_lateness(found.under_way) if isinstance(found.under_way, Halt) else found.under_way
         vehicle.follow(progress, [step] if step and self._can_go_on(vehicle, step, progress.aboard) else [])
         self._state.needs_plan = True
+
+    def _with_lateness(self, halt: Halt) -> Halt:
+        """The halt has moved to when the vehicle got there."""
+        request = self._state.ledger.requests.get(halt.requests[0]) if halt.do in ("pickup", "dropoff") else None
+        if request is None or request.order is None:
+            return halt
+        stop = request.order.stops[0 if halt.do == "pickup" else -1]
+        late_s, overdue_s = max(0.0, halt.start_s - stop.due_s), max(0.0, halt.start_s - stop.latest_s)
+        return replace(halt, late_s=late_s, late_cost=late_s * request.order.late_per_s, overdue_s=overdue_s)
 
     def _can_go_on(self, vehicle: Vehicle, step: Step, aboard: tuple[str, ...]) -> bool:
         if not isinstance(step, Halt):

@@ -15,8 +15,8 @@ _FINISHED = ("delivered", "cancelled", "rejected", "stranded")
 _ETA_TOLERANCE_S = 0.25
 # An order may be put off by this much for free. Further delay has a price, which grows with the square of the excess.
 _PATIENCE_S = 3600
-_OVERDUE_PER_S = 100 / 3600  # half an hour later
-_MAX_OVERDUE_HALF_HOURS = 8
+_OVERDUE_PER_S = 100 / 3600  # a quarter of an hour later
+_MAX_OVERDUE_QUARTERS = 16
 _NOT_PLANNED_YET = "It has not been planned yet."
 
 
@@ -48,8 +48,8 @@ class Request:
         promised_s = max(self.first_eta_s or inf, order.dropoff.due_s if order.dropoff.due_s < inf else -inf)
         if now_s <= promised_s + _PATIENCE_S:
             return order
-        half_hours = min((now_s - promised_s - _PATIENCE_S) / 1800, _MAX_OVERDUE_HALF_HOURS)
-        return replace(order, overdue_per_s=_OVERDUE_PER_S * half_hours**2)
+        quarters = min((now_s - promised_s - _PATIENCE_S) / 900, _MAX_OVERDUE_QUARTERS)
+        return replace(order, overdue_per_s=_OVERDUE_PER_S * quarters**2)
 
     @property
     def status(self) -> Status:

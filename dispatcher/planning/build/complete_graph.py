@@ -7,7 +7,7 @@ import numpy as np
 
 from dispatcher.arrays import Flags, Floats, Floats32, Ints
 from dispatcher.messages.config import Prices
-from dispatcher.planning.build.impatience import add_impatience
+from dispatcher.planning.build.preferences import add_impatience, collect_in_time
 from dispatcher.planning.build.priced_roads import FleetRoads, Paths
 from dispatcher.planning.build.ranking import ranks_of
 from dispatcher.planning.build.way_home import WaysHome, range_m, ways_home
@@ -66,6 +66,7 @@ class CompleteGraph:
         times = np.array([(c.earliest_s, c.due_s, c.latest_s) for c in self.stops], float).reshape(-1, 3)
         earliest_s, due_s, latest_s = (times - self.task.now_s).T.copy()
         late_per_s = np.array([order.late_per_s for order in self.orders], float)[order_of_stop]
+        collect_in_time(earliest_s, due_s, latest_s, order_of_stop[len(self.orders) :])
         add_impatience(self.task, self.orders, due_s, late_per_s, self.fleet.profiles[0].cost_per_s)
         service_s = np.array([stop.service_s for stop in self.stops], float)
         return Stops(order_of_stop, places, service_s, earliest_s, due_s, latest_s, late_per_s)

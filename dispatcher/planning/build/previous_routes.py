@@ -63,8 +63,17 @@ def _visit_of(graph: CompleteGraph, halt: Halt) -> Visit | None:
 
 
 def _can_be_driven(graph: CompleteGraph, tour: Tour) -> bool:
-    """Whether no edge is closed, and the tour was not cut short by a closure that is over."""
+    """Whether no edge is closed, and the tour neither ends nor turns round for a closure that is over."""
     start, roads, edges = graph.task.starts[tour.vehicle], graph.fleet.roads(tour.vehicle), np.concatenate(tour.legs)
     last_node = roads.network.head[edges[-1]] if len(edges) else roads.graph.node_of[start.vertex]
     returns = graph.problem.vehicles.end_place[tour.vehicle] != NONE
-    return not roads.conditions.closed[edges].any() and (not returns or last_node == start.depot)
+    if roads.conditions.closed[edges].any() or (returns and last_node != start.depot):
+        return False
+    if roads.network.lists_u_turns:
+        return True
+    run = np.concatenate((np.array(start.trail, np.int32), edges))
+    turns = np.flatnonzero(roads.network.tail[run[:-1]] == roads.network.head[run[1:]]) + 1
+    return all(
+        roads.graph.may_turn(run[max(0, at - roads.graph.memory) : at].tolist(), run.item(at), roads.conditions.closed)
+        for at in turns[turns >= len(start.trail)].tolist()
+    )

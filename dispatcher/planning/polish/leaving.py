@@ -19,14 +19,14 @@ def just_in_time(timer: Timer, timed: TimedTour) -> dict[int, float]:
         v.charge_s or (v.early_s and waits_s(timed, at) > EARLY_S) for at, v in enumerate(before.schedule.visits)
     ):
         return {}
-    for puts_off_goods in (True, False):
-        until_s = _departures_s(timer, timed, puts_off_goods)
+    problem = timer.graph.problem
+    # The break may fall differently once the vehicle leaves later, so the last attempt leaves room for it.
+    for puts_off_goods, spare_s in ((True, 0.0), (False, 0.0), (False, problem.vehicles.break_s.item(before.vehicle))):
+        until_s = {at: time_s - spare_s for at, time_s in _departures_s(timer, timed, puts_off_goods).items()}
         after = timer.evaluator.evaluate(before.vehicle, before.route, before.legs, Waits(until_s))
         overdue_s = after.excess(Rule.LATEST, Rule.SHIFT) - before.excess(Rule.LATEST, Rule.SHIFT)
-        if (
-            max(overdue_s, after.cost - before.cost, after.schedule.last_dropoff_s - before.schedule.last_dropoff_s)
-            < 1e-3
-        ):
+        later_s = after.schedule.last_dropoff_s - before.schedule.last_dropoff_s
+        if overdue_s < 1e-3 and after.cost - before.cost < 1e-3 and not later_s * problem.latest_arrival_per_s > 1e-3:
             return until_s
     return {}
 
@@ -56,6 +56,8 @@ def _departures_s(timer: Timer, timed: TimedTour, puts_off_goods: bool) -> dict[
         next_leave_s = arrive_s - legs_s[position]
         if next_leave_s > visit.leave_s + (_LEAST_ROLLING_WAIT_S if is_rolling else 0.0):
             until_s[position] = arrive_s - way_s
+            # The wait for a load is spent at the depot, so nothing before it is put off.
+            next_leave_s = -inf if kind == "load" else next_leave_s
         else:
             next_leave_s = visit.leave_s if visit.charge_s else -inf
     return until_s

@@ -14,6 +14,7 @@ from dispatcher.planning.model.tour import Tour
 from dispatcher.planning.polish import detours
 from dispatcher.planning.polish.crowding import Crowding, crowding_of
 from dispatcher.planning.polish.going_home import waiting_at_depot
+from dispatcher.planning.polish.leaving import just_in_time
 from dispatcher.planning.polish.passing import unloading_in_passing
 from dispatcher.planning.polish.timetable import Timetable
 
@@ -35,6 +36,8 @@ class Refinement:
         passing = [tour for timed in self._tours.values() if (tour := unloading_in_passing(self._graph, timed))]
         self._exchange(passing, [_ROUNDING] * len(passing))
         at_home = [tour for timed in self._tours.values() if (tour := waiting_at_depot(self._timer, timed))]
+        # A vehicle that went home and then could not wait there would be sent home again and again.
+        at_home = [timed.tour for timed in self._timer.time(at_home) if just_in_time(self._timer, timed)]
         self._exchange(at_home, [np.inf] * len(at_home))
         takes_detours = self._graph.paths is Paths.CHEAPEST
         if takes_detours:

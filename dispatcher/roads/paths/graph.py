@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dispatcher.arrays import Floats, Ints
+from dispatcher.arrays import Flags, Floats, Ints
 from dispatcher.messages.config import UTurns
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths.customization import COST, LENGTH, TIME, TOTALS
@@ -35,6 +35,15 @@ class RoadGraph:
         """The edges that may be driven next while no road is closed."""
         arcs = slice(self._turns.first_arc[vertex], self._turns.first_arc[vertex + 1])
         return self._turns.edge[arcs][self._turns.is_open[arcs]]
+
+    def may_turn(self, trail: Sequence[int], edge: int, closed: Flags) -> bool:
+        """Whether an edge may follow these. Some U-turns are allowed only while a closure leaves no other way on."""
+        vertex = self.vertex_after(trail)
+        if edge in self.exits(vertex):
+            return True
+        arcs = slice(self._turns.first_arc[vertex], self._turns.first_arc[vertex + 1])
+        is_open = np.isfinite(self._turns.arc_weights(np.where(closed, np.inf, 0.0))[arcs])
+        return edge in self._turns.edge[arcs][is_open]
 
     def connected(self, a: int, b: int) -> bool:
         """Whether a vehicle can drive from node a to node b and back while no road is closed."""

@@ -1,8 +1,10 @@
-"""Gives the solvers a price for delays that the objective leaves free. It never appears in a plan's cost."""
+"""Tells the solvers what an operator prefers where the objective does not mind. No plan's cost includes it."""
 
 from math import inf
 
-from dispatcher.arrays import Floats
+import numpy as np
+
+from dispatcher.arrays import Floats, Ints
 from dispatcher.planning.model.task import Order, Task
 
 # An order with no deadline may wait this long for free, and a standstill shorter than this is no gap.
@@ -11,6 +13,15 @@ _GRACE_S = 3600
 _FAR_OFF_S = 6 * 3600
 # An hour's delay to all such orders together is worth this share of an hour's driving, and to any one half of it.
 _WORTH_OF_TIME = 0.5
+# Goods are collected at most this long before their dropoff opens, or before the pickup's own deadline.
+_COLLECTING_S = 12 * 3600
+
+
+def collect_in_time(earliest_s: Floats, due_s: Floats, latest_s: Floats, order_of_pickup: Ints) -> None:
+    """Goods for a much later dropoff are not collected now, to take up room meanwhile. The pickups come last."""
+    pickups = slice(len(earliest_s) - len(order_of_pickup), None)
+    needed_s = np.minimum(earliest_s[order_of_pickup], np.minimum(due_s[pickups], latest_s[pickups]))
+    np.maximum(earliest_s[pickups], needed_s - _COLLECTING_S, out=earliest_s[pickups])
 
 
 def add_impatience(task: Task, orders: list[Order], due_s: Floats, late_per_s: Floats, cost_per_s: float) -> None:
