@@ -22,6 +22,7 @@ _REPORTED = (
     ("vehicles_in_use", "vehicles_in_use", "Vehicles with steps still to do."),
     ("silent_vehicles", "silent_vehicles", "Vehicles that should report and do not, so get no new work."),
     ("overloaded_edges", "overloads", "Edges that the plan takes over their capacity."),
+    ("slowdown_ratio", "slowdown", "Today's travel times over the usual ones, as learned from vehicles' reports."),
 )
 
 
@@ -58,6 +59,15 @@ class Metrics:
         self._solve = self._histogram("solve_duration_seconds", "Time of a window that plans, by stage.", "stage")
         self._latency = self._histogram("order_to_command_seconds", "From an order's Kafka timestamp to its command.")
         self._solve.labels("total")
+        self._deliveries = self._counter("deadline_deliveries", "Deliveries that had a deadline.", "zone", "outcome")
+        self._eta_error = Histogram(
+            "eta_error_seconds",
+            "How far a delivery was from the ETA that it had when its goods were taken on.",
+            ["zone"],
+            "dispatcher",
+            registry=self._registry,
+            buckets=(15, 30, 60, 120, 300, 600, 1200, 2400),
+        )
 
     def _gauge(self, name: str, text: str, *labels: str) -> Gauge:
         return Gauge(name, text, labels, "dispatcher", registry=self._registry)
@@ -85,6 +95,12 @@ class Metrics:
         self._co2.labels(zone).set(1000 * report.co2_kg)
         for field, gauge in self._reported.items():
             gauge.labels(zone).set(getattr(report, field))
+        eta_error = self._eta_error.labels(zone)
+        on_time, late = (self._deliveries.labels(zone, outcome) for outcome in ("on_time", "late"))
+        for delivery in report.deliveries:
+            eta_error.observe(abs(delivery.eta_error_s))
+            if delivery.is_on_time is not None:
+                (on_time if delivery.is_on_time else late).inc()
         if report.is_solved:
             for stage, seconds in (report.seconds | {"total": solve_s}).items():
                 self._solve.labels(stage).observe(seconds)

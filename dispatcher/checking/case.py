@@ -39,6 +39,8 @@ class Case:
         self.config, self.network, self._snapper = config, network, Snapper(network, config.roads.max_snap_m)
         # An event counts from the next window, and changes only what starts `commit_s` after that.
         self.notice_s = config.planning.window_s + config.planning.commit_s
+        has_delays = config.roads.delays and (network.delay_s is not None or network.turn_s > 0)
+        self.has_waits = has_delays or config.history is not None
         events = sorted(events, key=lambda event: event.at)
         self.origin_s = events[0].at if events else 0.0
         self.roads = RoadRecord(config, network, (event for event in events if isinstance(event, TrafficEvent)))

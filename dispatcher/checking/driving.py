@@ -58,7 +58,8 @@ class DrivingRules:
         committed_s = max(case.origin_s, act.start_s - case.notice_s - SLACK_S)
         cap_kmh = limit_kmh if act.follows_report else case.roads.highest_cap_kmh(act.edge, committed_s, act.start_s)
         cap_kmh = min(cap_kmh, kind.max_kmh or inf)
-        least_kmh = min(case.config.roads.min_kmh, limit_kmh, cap_kmh)
+        # A mean that includes waits may be below `min_kmh`.
+        least_kmh = 0.0 if case.has_waits else min(case.config.roads.min_kmh, limit_kmh, cap_kmh)
         if not least_kmh / _SPEED_TOLERANCE <= kmh <= cap_kmh * _SPEED_TOLERANCE:
             detail = f"{act} is at {kmh:.1f} km/h, outside {least_kmh:.1f} to {cap_kmh:.1f} km/h"
             findings.note(act.start_s, "speed", vehicle, detail)

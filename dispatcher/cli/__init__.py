@@ -7,8 +7,10 @@ from typing import NoReturn
 import click
 
 from dispatcher.cli.check import check
+from dispatcher.cli.eta import eta
 from dispatcher.cli.experiments import experiments
 from dispatcher.cli.init import init
+from dispatcher.cli.learn import learn
 from dispatcher.cli.network import network
 from dispatcher.cli.pareto import pareto
 from dispatcher.cli.plan import plan
@@ -23,7 +25,7 @@ _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[check, experiments, init, network, pareto, plan, replay, solve, warm_up],
+    commands=[check, eta, experiments, init, learn, network, pareto, plan, replay, solve, warm_up],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="dispatcher")

@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from dispatcher.cli.options import FILE
+
 
 def _refuse_nan(_context: click.Context, _option: click.Parameter, value: float) -> float:
     if math.isnan(value):
@@ -16,6 +18,7 @@ def _refuse_nan(_context: click.Context, _option: click.Parameter, value: float)
 
 _SHARES = {
     "delays": "Simulated travel times are off by up to this share, such as 0.3.",
+    "noise": "Each drive's true time strays log-normally by this much, such as 0.25.",
     "wrong_turns": "Chance of a wrong turn at each junction, such as 0.01.",
     "lost_messages": "Chance that a command or report is lost.",
     "repeated_messages": "Chance that a command or report comes twice.",
@@ -25,13 +28,22 @@ _SHARES = {
 def fault_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add the options, and pass them on as one `faults` argument, seeded by the command's `--seed` if it has one."""
 
+    @click.option(
+        "--slower",
+        type=click.FloatRange(0, 10),
+        default=0.0,
+        metavar="SHARE",
+        callback=_refuse_nan,
+        help="The roads really take this share longer than usual, such as 0.5.",
+    )
+    @click.option("--true-history", type=FILE, metavar="PATH", help="The roads really take the times of this history.")
     @click.option("--breakdowns", type=click.IntRange(min=0), default=0, metavar="N", help="Vehicles that break down.")
     @click.option("--no-reports", is_flag=True, help="Simulated vehicles report nothing but breakdowns.")
     @functools.wraps(command)
     def with_faults(*arguments: Any, breakdowns: int, no_reports: bool, **options: Any) -> None:
         from dispatcher.simulation.faults import Faults
 
-        shares = {name: options.pop(name) for name in _SHARES}
+        shares = {name: options.pop(name) for name in (*_SHARES, "slower", "true_history")}
         faults = Faults(**shares, breakdowns=breakdowns, reports=not no_reports, seed=options.get("seed") or 0)
         command(*arguments, faults=faults, **options)
 

@@ -19,14 +19,21 @@ def read_events(path: Path, timezone: ZoneInfo) -> list[Received]:
     data = read_utf8(path)
     if not data.strip():
         return []
-    if re.search(rb'(?m)^[ \t]*\[?\s*\{\s*"', data) or re.match(rb"\s*(\{|\[\s*\])", data):
+    if holds_messages(data, path):
         # Bytes that cannot be decoded make a dead letter of their own line only.
         with suppress(InputError):
             data = decode(data, path).encode()
         return _read_document(data, path) or _read_lines(data, path)
+    return read_requests(path, decode(data, path), timezone)
+
+
+def holds_messages(data: bytes, path: Path) -> bool:
+    """Whether the content is JSON rather than a table."""
+    if re.search(rb'(?m)^[ \t]*\[?\s*\{\s*"', data) or re.match(rb"\s*(\{|\[\s*\])", data):
+        return True
     if re.search(r"json", "".join(path.suffixes[-2:]).lower()):
         raise InputError(f"{path}: no line holds a JSON object")
-    return read_requests(path, decode(data, path), timezone)
+    return False
 
 
 def _read_lines(data: bytes, path: Path) -> list[Received]:

@@ -26,6 +26,7 @@ class Row(NamedTuple):
     line: int
     cells: dict[str, str]  # by column; empty cells are left out
     fault: str | None  # why the cells cannot be matched with the columns
+    written: Sequence[str] = ()  # all cells, in their order
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Table:
     delimiter: str
     columns: list[str]  # known columns by their own names, the others as they were written
     rows: list[Row]
+    headings: list[str]  # as they were written
 
     def column(self, name: str) -> list[str]:
         return [row.cells[name] for row in self.rows if name in row.cells]
@@ -78,7 +80,7 @@ def read_table(path: Path, text: str, known: Mapping[str, Sequence[str]], requir
     while not columns[-1]:
         columns.pop()
     rows = [_row(line, cells, columns, width) for line, cells in records if cells != headings]
-    return Table(path, delimiter, columns, rows)
+    return Table(path, delimiter, columns, rows, headings[: len(columns)])
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -145,4 +147,4 @@ def _row(line: int, cells: list[str], columns: list[str], width: int) -> Row:
     fault = None
     if len(cells) > width or any(cells[len(columns) :]):
         fault = f"the row has {len(cells)} cells and the header {len(columns)}; is a comma in a cell without quotes?"
-    return Row(line, {name: cell for name, cell in zip(columns, cells, strict=False) if cell}, fault)
+    return Row(line, {name: cell for name, cell in zip(columns, cells, strict=False) if cell}, fault, cells)

@@ -26,6 +26,7 @@ class RoadRules(Closed):
     max_snap_m: Amount = 250
     u_turns: UTurns = "junctions"
     respect_capacity: bool = True
+    delays: bool = True
 
 
 class Prices(Closed):
@@ -48,6 +49,7 @@ class Planning(Closed):
     max_fleet_size: _Count | None = None  # for the paper engine; otherwise the whole fleet
     min_saving_s: Duration = 10
     max_hold_s: Duration = 1800
+    punctuality: Annotated[float, Field(ge=0.5, le=0.999, strict=True)] = 0.8
     drift_s: Duration = 20
     silence_s: Positive = 300
     forget_after_s: Positive = 6 * 3600
@@ -109,6 +111,7 @@ class Config(Closed):
 
     network: Path
     vehicles: Annotated[tuple[VehicleType, ...], Field(min_length=1)]
+    history: Path | None = None
     component: Id = "freight"
     timezone: ZoneInfo = ZoneInfo("UTC")
     roads: RoadRules = RoadRules()

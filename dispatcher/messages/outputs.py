@@ -35,7 +35,10 @@ class StopStep(TypedDict):
 
 
 class DriveStep(TypedDict):
-    """An unbroken drive. `keys`, `lengths_m` and `speeds_mps` have one entry for each edge."""
+    """An unbroken drive. `keys`, `lengths_m`, `speeds_mps` and `cruise_mps` have one entry for each edge.
+
+    `speeds_mps` are means, with the expected waits. `cruise_mps` are the speeds to hold while moving.
+    """
 
     do: Literal["drive"]
     start: Stamp
@@ -44,6 +47,7 @@ class DriveStep(TypedDict):
     keys: list[int]
     lengths_m: list[float]
     speeds_mps: list[float]
+    cruise_mps: NotRequired[list[float]]
 
 
 class VehicleCommand(TypedDict):
@@ -57,7 +61,7 @@ class VehicleCommand(TypedDict):
 
 
 class RequestStatus(TypedDict):
-    """Where a request stands. `eta` is the planned start of its dropoff."""
+    """Where a request stands. `eta` is the planned start of its dropoff, and nine in ten begin by `eta_p90`."""
 
     type: Literal["request.status"]
     id: str
@@ -65,6 +69,7 @@ class RequestStatus(TypedDict):
     status: Status
     vehicle: NotRequired[str]
     eta: NotRequired[Stamp]
+    eta_p90: NotRequired[Stamp]
     reason: NotRequired[Reason]
     detail: NotRequired[str]
 

@@ -17,10 +17,25 @@ from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph
 from dispatcher.roads.readers import load_network
 from dispatcher.roads.snapping import NoSuchPlace, Snapper
+from dispatcher.roads.times.history import OtherCityError
+from dispatcher.roads.times.history_file import read_history
+from dispatcher.roads.times.layout import EdgeLayout
+from dispatcher.roads.times.travel_times import UsualTimes
 from dispatcher.roads.traffic import Traffic
 
 # A large window makes tens of thousands of objects and no cycles, so looking for those can wait.
 _OBJECTS_PER_COLLECTION = 100_000
+
+
+def usual_times(config: Config, network: RoadNetwork) -> UsualTimes | None:
+    """None where edges are simply driven at their caps."""
+    network = network if config.roads.delays else network.without_delays()
+    if config.history is None and network.delay_s is None and not network.turn_s:
+        return None
+    try:
+        return UsualTimes(EdgeLayout(network), read_history(config.history) if config.history else None)
+    except OtherCityError:
+        raise InputError(f"{config.history}: it was learned in another place than the map {config.network}") from None
 
 
 class City:
@@ -44,7 +59,8 @@ class City:
     def _configure(self, config: Config, max_route_m: float) -> None:
         self.config, self._max_route_m = config, max_route_m
         self._depots = {kind.depot: self._check(kind) for kind in config.vehicles}
-        self.traffic = Traffic(self.network, config.roads, config.component)
+        self.usual_times = usual_times(config, self.network)
+        self.traffic = Traffic(self.network, config.roads, config.component, tells_sources=bool(self.usual_times))
 
     # Made on first use: a process that only sorts messages into zones needs neither.
     @cached_property

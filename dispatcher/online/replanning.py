@@ -10,6 +10,7 @@ from dispatcher.online.city import City
 from dispatcher.online.fleet import commands
 from dispatcher.online.fleet.flap_damping import FlapDamping
 from dispatcher.online.fleet.progress import LATE_S
+from dispatcher.online.fleet.promises import p90_delays_s
 from dispatcher.online.fleet.vehicle import Outlook, Vehicle
 from dispatcher.online.horizon import Cursor
 from dispatcher.online.requests import admission
@@ -17,9 +18,10 @@ from dispatcher.online.requests.ledger import Request
 from dispatcher.online.rescue import Rescue
 from dispatcher.online.state import ZoneState
 from dispatcher.planning.model.budget import Budget
-from dispatcher.planning.model.steps import Step, halts_in, joined
+from dispatcher.planning.model.steps import Halt, Step, halts_in, joined
 from dispatcher.planning.model.stopwatch import Stopwatch
 from dispatcher.planning.model.task import Order, Plan, Start, Task
+from dispatcher.roads.times.travel_times import TravelTimes
 from dispatcher.roads.traffic import Conditions
 
 _DETAILS: dict[Reason, str] = {
@@ -38,6 +40,8 @@ class Replanner:
         self._city, self._state, self._planning = city, state, city.config.planning
         self._damping: dict[str, FlapDamping] = {}
         self._rescue = Rescue(city, state.ledger)
+        self._learned = city.usual_times if city.config.history else None
+        self._caps_hold_s = city.config.roads.count_ttl_s if self._learned else inf
         self._after_search_s_per_order = 1.5e-4
         self.overloads = 0
         self.has_left_out = False
@@ -48,6 +52,7 @@ class Replanner:
         self,
         now_s: float,
         conditions: Conditions,
+        times: TravelTimes | None,
         budget: Budget,
         watch: Stopwatch,
         *,
@@ -69,7 +74,9 @@ class Replanner:
                 return Plan([[] for _ in part.starts])
             own_size = _size(part.waiting, (start.aboard for start in part.starts))
             after_s = min(self._after_search_s_per_order * own_size, share.seconds * _MAX_RESERVE)
-            return self._city.planner.plan(part, conditions, share, after_s=after_s, seed=seed % 2**31, watch=watch)
+            return self._city.planner.plan(
+                part, conditions, share, after_s=after_s, seed=seed % 2**31, watch=watch, times=times
+            )
 
         plan = self._rescue.plan(task, active, budget, solve, has_news=has_news)
         steps = {cursor.vehicle: own for cursor, own in zip(active, plan.steps, strict=True)}
@@ -138,7 +145,9 @@ class Replanner:
         if vehicle.abandoned is None and commands.is_as_good_as_same(old, new, now_s):
             # Two windows to spare, in case one is missed.
             notice_s = planning.commit_s + 3 * planning.window_s
-            vehicle.review_s = commands.within_caps_until_s(old, conditions.cap_mps) - notice_s
+            vehicle.review_s = (
+                commands.within_caps_until_s(old, conditions.cap_mps, now_s + self._caps_hold_s) - notice_s
+            )
             if vehicle.review_s > now_s:
                 return False
         if old and commands.has_same_stops(old, new):
@@ -147,15 +156,19 @@ class Replanner:
         vehicle.follow(outlook.present, joined(outlook.committed, new))
         vehicle.revision, vehicle.issued_s, vehicle.abandoned, vehicle.review_s = vehicle.revision + 1, now_s, None, inf
         self._state.commands += 1
-        self._assign(vehicle)
+        self._assign(vehicle, now_s)
         return True
 
-    def _assign(self, vehicle: Vehicle) -> None:
-        ledger = self._state.ledger
-        for halt in halts_in(vehicle.steps):
-            request = ledger.open.get(halt.requests[0]) if halt.do == "dropoff" else None
+    def _assign(self, vehicle: Vehicle, now_s: float) -> None:
+        ledger, steps = self._state.ledger, vehicle.steps
+        delays_s = self._learned and p90_delays_s(steps, self._learned, now_s)
+        for position, halt in enumerate(steps):
+            if not isinstance(halt, Halt) or halt.do != "dropoff":
+                continue
+            request = ledger.open.get(halt.requests[0])
             if request is None or request.order is None:
                 continue
+            request.eta_p90_s = halt.start_s + delays_s[position] if delays_s else None
             self._state.reassignments += request.vehicle not in (None, vehicle.name)
             request.vehicle, request.eta_s, request.reason, request.detail = vehicle.name, halt.start_s, None, None
             request.first_eta_s = request.first_eta_s or halt.start_s

@@ -7,6 +7,7 @@ from dispatcher.online.fleet.progress import Progress
 from dispatcher.online.fleet.vehicle import Vehicle
 from dispatcher.online.requests.arrivals import Arrivals
 from dispatcher.online.requests.ledger import Ledger
+from dispatcher.roads.times.slowdown import Slowdown
 
 
 @dataclass
@@ -15,6 +16,7 @@ class ZoneState:
     vehicles: dict[str, Vehicle]
     ledger: Ledger = field(default_factory=Ledger)
     arrivals: Arrivals = field(default_factory=Arrivals)
+    slowdown: Slowdown | None = None  # where edges have delays or a history
     origin_s: float | None = None  # of its first window
     commands: int = 0
     reassignments: int = 0
@@ -29,7 +31,7 @@ class ZoneState:
                 vehicles[vehicle] = Vehicle(
                     vehicle, kind, at_depot.node, city.network, city.config.timezone, at_depot, at_depot
                 )
-        return cls(name, vehicles)
+        return cls(name, vehicles, slowdown=Slowdown(city.usual_times.layout) if city.usual_times else None)
 
     def open_up(self, now_s: float) -> None:
         """Call before the first window of a run. Silence counts from now, because nobody was listening before."""

@@ -14,6 +14,8 @@ from dispatcher.online.fleet.route_load import RouteLoadWriter
 from dispatcher.online.fleet.vehicle import Vehicle
 from dispatcher.online.replanning import Replanner
 from dispatcher.online.reports.reader import ReportReader
+from dispatcher.online.requests.ledger import Delivery
+from dispatcher.online.road_watch import RoadWatch
 from dispatcher.online.storage.zone_storage import Storage
 from dispatcher.planning.model.budget import Budget
 from dispatcher.planning.model.steps import halts_in
@@ -22,6 +24,7 @@ from dispatcher.roads.traffic import Conditions
 
 # Quiet windows go on improving the plan until this many in a row have found nothing.
 _FRUITLESS_WINDOWS = 3
+_SLOWDOWN_EVERY_S = 60
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +40,8 @@ class WindowReport:
     co2_kg: float  # of all drives finished since the zone began
     commands: int  # in this window
     reassignments: int  # in this window
+    deliveries: tuple[Delivery, ...] = ()  # in this window
+    slowdown: float = 1.0  # today's travel times over the usual ones
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +56,9 @@ class Zone:
         self._city, self._planning = city, city.config.planning
         self._storage = Storage(city, name, records or {})
         self.state = self._storage.state
-        self._replanner = Replanner(city, self.state)
+        self._replanner, self._watch, self._slowdown = Replanner(city, self.state), None, (-inf, 1.0)
+        if city.usual_times and self.state.slowdown:
+            self._watch = RoadWatch(city, city.usual_times, self.state.slowdown)
         self._route_load = RouteLoadWriter(city, name, is_empty=not self.state.commands)
         self._inbox: list[Received] = []
         self._conditions: Conditions | None = None
@@ -112,10 +119,11 @@ class Zone:
         conditions = self._city.traffic.conditions(now_s)
         commands: list[VehicleCommand] = []
         has_news = self._take_news(now_s, conditions)
+        times = self._watch.times(conditions, now_s) if self._watch else None
         needed = budget if has_news else self._quiet_budget(budget)
         if needed is not None:
             commands = self._replanner.replan(
-                now_s, conditions, needed, watch, expects_orders=expects_orders, has_news=has_news
+                now_s, conditions, times, needed, watch, expects_orders=expects_orders, has_news=has_news
             )
             self._fruitless = 0 if commands else self._fruitless + 1
             self._storage.note_commands(commands)
@@ -151,7 +159,9 @@ class Zone:
         if not reports:
             return []
         reports.sort(key=lambda entry: entry[1].at)
-        refusals = ReportReader(self._city, self.state, now_s).read_all([report for _, report in reports])
+        refusals = ReportReader(self._city, self.state, now_s, self._watch.note if self._watch else None).read_all(
+            [r for _, r in reports]
+        )
         return [(received, refusal) for (received, _), refusal in zip(reports, refusals, strict=True) if refusal]
 
     def _advance(self, now_s: float) -> None:
@@ -171,6 +181,8 @@ class Zone:
         state, vehicles = self.state, self.state.vehicles.values()
         absent = {vehicle for vehicle in vehicles if not vehicle.is_responsive(now_s, self._planning.silence_s)}
         is_streaming = state.arrivals.per_s(now_s, self._planning.window_s) > 0
+        if self._watch and self._watch.take_news():
+            state.needs_plan, self._slowdown = True, (-inf, 1.0)
         has_news = (
             state.needs_plan
             or conditions is not self._conditions
@@ -188,6 +200,8 @@ class Zone:
 
     def _report(self, watch: Stopwatch, is_solved: bool, commands: int, reassignments: int) -> WindowReport:
         vehicles = self.state.vehicles.values()
+        if self._watch and self._now_s > self._slowdown[0] + _SLOWDOWN_EVERY_S:
+            self._slowdown = self._now_s, self._watch.slowdown(self._now_s)
         late = [halt for vehicle in vehicles for halt in halts_in(vehicle.remaining) if halt.late_s > LATE_S]
         return WindowReport(
             seconds=dict(watch.seconds),
@@ -201,4 +215,6 @@ class Zone:
             co2_kg=sum(vehicle.progress.co2_kg for vehicle in vehicles),
             commands=commands,
             reassignments=reassignments,
+            deliveries=self.state.ledger.take_deliveries(),
+            slowdown=self._slowdown[1],
         )

@@ -23,12 +23,15 @@ from dispatcher.planning.model.visits import Routes
 from dispatcher.planning.polish.refinement import Refinement
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph
+from dispatcher.roads.times.travel_times import TravelTimes
 from dispatcher.roads.traffic import Conditions
 
 # Keeps identical vehicles from swapping work even when a change need save nothing.
 _LEAST_SAVING = 1e-7
 # On a machine too slow for the budget, a window that is a little late beats one with no search.
 _LEAST_SEARCH_SHARE = 0.25
+# Roads that were priced for a time this near to the task's are priced well enough.
+_SAME_TRAFFIC_S = 600
 
 
 class Planner:
@@ -40,28 +43,43 @@ class Planner:
         self._roads: dict[object, PricedRoads] = {}
 
     def plan(
-        self, task: Task, conditions: Conditions, budget: Budget, *, after_s: float, seed: int, watch: Stopwatch
+        self,
+        task: Task,
+        conditions: Conditions,
+        budget: Budget,
+        *,
+        after_s: float,
+        seed: int,
+        watch: Stopwatch,
+        times: TravelTimes | None = None,
     ) -> Plan:
         """The search ends `after_s` before the budget does, which is the time that the rest is expected to take."""
 
         def plan_part(part: Task, parts_left: int) -> Plan:
             share = budget if budget.iterations is not None or part is task else budget.share(1 / parts_left)
             part_after_s = after_s * len(part.starts) / len(task.starts)
-            return self._plan(part, conditions, share, part_after_s, seed, watch)
+            return self._plan(part, conditions, times, share, part_after_s, seed, watch)
 
         return plan_in_districts(task, self._network, seed, plan_part)
 
     def _plan(
-        self, task: Task, conditions: Conditions, budget: Budget, after_s: float, seed: int, watch: Stopwatch
+        self,
+        task: Task,
+        conditions: Conditions,
+        times: TravelTimes | None,
+        budget: Budget,
+        after_s: float,
+        seed: int,
+        watch: Stopwatch,
     ) -> Plan:
-        fleet, least_s = self._fleet(task, conditions, set()), _LEAST_SEARCH_SHARE * budget.seconds
+        fleet, least_s = self._fleet(task, conditions, times, set()), _LEAST_SEARCH_SHARE * budget.seconds
 
         def search_budget(share: float) -> Budget:
             left = budget.share(share, reserve_s=after_s)
             return left if budget.iterations is not None else Budget(max(left.seconds, share * least_s))
 
         def timer_on(fleet: FleetRoads, paths: Paths) -> Timer:
-            graph = CompleteGraph(task, fleet, self._config.prices, paths, self._max_route_m)
+            graph = CompleteGraph(task, fleet, self._config, paths, self._max_route_m)
             return Timer(graph, self._method.solve_speeds)
 
         def solve(timer: Timer, start: Routes, share: float) -> Candidate:
@@ -76,7 +94,7 @@ class Planner:
         routes = [route for route, _ in previous]
         solution = solve(timer, routes, 1.0)
         if short := _short_of_range(timer, routes, solution):
-            frugal = timer_on(self._fleet(task, conditions, short), self._method.paths)
+            frugal = timer_on(self._fleet(task, conditions, times, short), self._method.paths)
             start = [routes[v] if v in short else route for v, route in enumerate(_routes(timer.graph, solution))]
             if (second := solve(frugal, start, 0.1)).merit < solution.merit:
                 timer, solution = frugal, second
@@ -101,16 +119,28 @@ class Planner:
     def _min_saving(self, fleet: FleetRoads) -> float:
         return max(self._config.planning.min_saving_s * min(r.cost_per_s for r in fleet.profiles), _LEAST_SAVING)
 
-    def _fleet(self, task: Task, conditions: Conditions, short_of_range: set[int]) -> FleetRoads:
+    def _fleet(
+        self, task: Task, conditions: Conditions, times: TravelTimes | None, short_of_range: set[int]
+    ) -> FleetRoads:
+        at_s = min(start.time_s for start in task.starts)
         keys = [(id(start.kind), vehicle in short_of_range) for vehicle, start in enumerate(task.starts)]
         profiles: dict[PricedRoads, int] = {}
         profile_of = {}
         for (identity, is_short), start in dict(zip(keys, task.starts, strict=True)).items():
             key = (start.kind.co2_g_per_km, start.kind.max_kmh, is_short)
             roads = self._roads.get(key)
-            if roads is None or roads.conditions is not conditions:
+            is_kept = roads and roads.conditions is conditions and roads.times is times
+            if not (roads and is_kept and (times is None or abs(roads.at_s - at_s) < _SAME_TRAFFIC_S)):
                 self._roads[key] = PricedRoads(
-                    self._graph, self._network, conditions, self._config, start.kind, roads, saves_range=is_short
+                    self._graph,
+                    self._network,
+                    conditions,
+                    self._config,
+                    start.kind,
+                    roads,
+                    saves_range=is_short,
+                    times=times,
+                    at_s=at_s,
                 )
             profile_of[identity, is_short] = profiles.setdefault(self._roads[key], len(profiles))
         return FleetRoads(list(profiles), np.array([profile_of[key] for key in keys], np.int32))

@@ -1,7 +1,7 @@
 """A road map as arrays. Nodes and edges are known by their positions in them."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,12 @@ class RoadNetwork:
     bends: Floats | None = None
     # Each edge's id in the map that it came from, where that map names its edges, as SUMO's do.
     source_ids: list[str] | None = None
+    # What each edge takes beyond its time at the speed limit when the street is empty, or None if the map does not say.
+    delay_s: Floats | None = None
+    turn_s: float = 0.0  # what a right-angled turn at a junction adds
+
+    def without_delays(self) -> "RoadNetwork":
+        return self if self.delay_s is None and not self.turn_s else replace(self, delay_s=None, turn_s=0.0)
 
     def bends_of(self, edge: int) -> Floats:
         if self.bends is None or self.bend_offsets is None:

@@ -19,6 +19,14 @@ MAX_CLOCK_LEAD_S = 60.0
 MAX_ROUTE_LOADS = 10_000
 
 
+class Live(NamedTuple):
+    """What the caps rest on. It matters only where edges have delays or a history, which counts may override."""
+
+    is_counted: Flags  # by a count or a speed that has not lapsed
+    is_observed: Flags  # by a speed
+    flow_mps: Floats  # the cap without that speed
+
+
 @dataclass(frozen=True, eq=False)
 class Conditions:
     """The state of every edge at one moment. A closed edge keeps the cap that it would have if open."""
@@ -27,9 +35,11 @@ class Conditions:
     min_mps: Floats
     closed: Flags
     room: Floats  # how many more vehicles fit; negative on an overfull edge
+    live: Live | None = None
 
     def equals(self, other: "Conditions") -> bool:
-        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in ("cap_mps", "closed", "room"))
+        own, others = ((each.cap_mps, each.closed, each.room, *(each.live or ())) for each in (self, other))
+        return len(own) == len(others) and all(map(np.array_equal, own, others))
 
 
 class _Load(NamedTuple):
@@ -45,7 +55,8 @@ _NO_LOAD = _Load(-np.inf, -np.inf, np.empty(0, np.int32), np.empty(0))
 class Traffic:
     """What is known about the roads. Messages may come in any order; the time of `conditions` must not go back."""
 
-    def __init__(self, network: RoadNetwork, rules: RoadRules, component: str) -> None:
+    def __init__(self, network: RoadNetwork, rules: RoadRules, component: str, *, tells_sources: bool = False) -> None:
+        self._tells_sources = tells_sources
         self.newest_s: float | None = None
         self._network, self._rules, self._component = network, rules, component
         self._capacity = np.maximum(2.0, network.length_m * network.lanes / rules.vehicle_length_m)
@@ -185,9 +196,13 @@ class Traffic:
         if self._rules.gamma:
             with np.errstate(over="ignore"):
                 cap_kmh = cap_kmh / (1 + self._rules.gamma * (vehicles / self._capacity) ** self._rules.eta)
+        live = None
+        if self._tells_sources and is_current.any():
+            is_observed = is_current & np.isfinite(self._observed_kmh)
+            live = Live(is_current, is_observed, np.maximum(cap_kmh / 3.6, self._min_mps))
         cap_kmh = np.where(is_current, np.minimum(cap_kmh, self._observed_kmh), cap_kmh)
         cap_mps = np.maximum(cap_kmh / 3.6, self._min_mps)
-        return Conditions(cap_mps, self._min_mps, self._closed.copy(), self._capacity - vehicles)
+        return Conditions(cap_mps, self._min_mps, self._closed.copy(), self._capacity - vehicles, live)
 
 
 def _claim(latest_s: Floats, edges: Ints, at_s: float, is_credible: bool) -> Flags:

@@ -1,6 +1,7 @@
 """What goes wrong in a simulated fleet."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -8,6 +9,9 @@ class Faults:
     """With the defaults, every vehicle does exactly what it is told."""
 
     delays: float = 0.0  # travel times are longer or shorter by up to this share, drawn anew every ten minutes
+    slower: float = 0.0  # the roads take this share longer than usual
+    noise: float = 0.0  # the standard deviation of each drive's log time
+    true_history: Path | None = None  # the roads' usual times, in place of those that the planner knows
     wrong_turns: float = 0.0  # the chance of one at each junction
     lost_messages: float = 0.0  # the chance for each command and report; a lost command is fetched again later
     repeated_messages: float = 0.0  # the chance that a message comes again, late
@@ -18,4 +22,10 @@ class Faults:
 
     @property
     def any(self) -> bool:
-        return any((self.delays, self.wrong_turns, self.lost_messages, self.repeated_messages, self.breakdowns))
+        mishaps = self.delays, self.wrong_turns, self.lost_messages, self.repeated_messages, self.breakdowns
+        return any(mishaps) or self.has_true_times
+
+    @property
+    def has_true_times(self) -> bool:
+        """Whether the roads set the vehicles' times, rather than their commands."""
+        return bool(self.slower or self.noise or self.true_history)

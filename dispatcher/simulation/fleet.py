@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterable, Iterator
 from itertools import count
+from math import inf
 from random import Random
 from typing import Generic, TypeVar
 
@@ -14,6 +15,7 @@ from dispatcher.roads.snapping import Snapper
 from dispatcher.roads.traffic import Conditions
 from dispatcher.simulation.faults import Faults
 from dispatcher.simulation.navigator import Navigator
+from dispatcher.simulation.true_times import TrueTimes
 from dispatcher.simulation.vehicle import Goods, Report, SimulatedVehicle
 
 Message = TypeVar("Message")
@@ -29,7 +31,8 @@ class SimulatedFleet:
 
     def __init__(self, config: Config, network: RoadNetwork, faults: Faults) -> None:
         self.goods = Goods()
-        self._faults, self._navigator = faults, Navigator(network, config.roads)
+        true_times = TrueTimes(config, network, faults) if faults.has_true_times else None
+        self._faults, self._navigator = faults, Navigator(network, config.roads, true_times)
         snapper = Snapper(network, config.roads.max_snap_m)
         self.vehicles = {
             name: SimulatedVehicle(name, snapper.node_of(kind.depot), self._navigator, self.goods, faults)
@@ -47,6 +50,11 @@ class SimulatedFleet:
     def is_busy(self) -> bool:
         """Whether a vehicle still has something to do, or a command is still on its way."""
         return self._commands.is_carrying or any(vehicle.is_busy for vehicle in self.vehicles.values())
+
+    @property
+    def next_move_s(self) -> float:
+        """No vehicle moves and no command arrives before this time, unless a new one is sent."""
+        return -inf if self._commands.is_carrying else min(vehicle.next_move_s for vehicle in self.vehicles.values())
 
     def receive(self, command: VehicleCommand, now_s: float) -> None:
         """Send a command to its vehicle, which keeps the highest revision. Other fleets' commands are ignored."""

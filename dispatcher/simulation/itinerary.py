@@ -15,6 +15,7 @@ class EdgeDrive(NamedTuple):
     speed_mps: float
     start_s: float
     waits_for_start: bool = False  # only the first edge of a drive does
+    cruise_mps: float | None = None
 
 
 class TimedStop(NamedTuple):
@@ -36,7 +37,15 @@ def read_moves(command: VehicleCommand, network: RoadNetwork) -> list[Move]:
             names = zip(step["nodes"], step["nodes"][1:], step["keys"], strict=False)
             for position, (name, speed_mps) in enumerate(zip(names, step["speeds_mps"], strict=True)):
                 edge = network.edge_index[name]
-                moves.append(EdgeDrive(edge, speed_mps, start_s, waits_for_start=position == 0))
+                moves.append(
+                    EdgeDrive(
+                        edge,
+                        speed_mps,
+                        start_s,
+                        position == 0,
+                        step["cruise_mps"][position] if "cruise_mps" in step else None,
+                    )
+                )
                 start_s += float(network.length_m[edge]) / speed_mps
         else:
             node, duration_s = network.node_index[step["node"]], parse_time(step["end"]) - start_s

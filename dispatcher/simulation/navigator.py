@@ -11,6 +11,7 @@ from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph
 from dispatcher.roads.traffic import Traffic
 from dispatcher.simulation.itinerary import EdgeDrive
+from dispatcher.simulation.true_times import TrueTimes
 
 # Mild, or a vehicle would turn back to every new command that starts at the junction it has just left.
 _COMMANDED_DISCOUNT = 0.9
@@ -19,8 +20,8 @@ _COMMANDED_DISCOUNT = 0.9
 class Navigator:
     """Off the commanded route, a vehicle obeys the turn restrictions and drives as fast as the traffic lets it."""
 
-    def __init__(self, network: RoadNetwork, rules: RoadRules) -> None:
-        self.network, self._rules = network, rules
+    def __init__(self, network: RoadNetwork, rules: RoadRules, true_times: TrueTimes | None = None) -> None:
+        self.network, self._rules, self.true_times = network, rules, true_times
         self.conditions = Traffic(network, rules, "").conditions(0.0)
 
     @cached_property

@@ -70,8 +70,8 @@ def replay(
         open_requests = sum(len(zone.state.ledger.open) for zone in zones)
         if on_window is not None:
             on_window(ReplayProgress(now_s, len(pending), open_requests))
-        is_driving = fleet is not None and fleet.is_busy
-        next_s = min(zone.next_change_s for zone in zones)
+        move_s = inf if fleet is None else fleet.next_move_s
+        is_driving, next_s = move_s <= now_s + _LULL_S, min(move_s, *(zone.next_change_s for zone in zones))
         next_s = min(next_s, origin_s + pending[0][0] * window_s) if pending else next_s
         may_lapse = now_s <= event_s + city.config.roads.count_ttl_s and bool(open_requests)
         if next_s == inf and not is_driving and not may_lapse:

@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import dataclass, field
 from itertools import islice
+from math import inf
 from random import Random
 from typing import Any
 
@@ -44,6 +45,7 @@ class SimulatedVehicle:
         self._driven: deque[int] = deque(maxlen=_EDGES_REMEMBERED)
         self._done: deque[tuple[float, str]] = deque()
         self._revision_at_node = 0
+        self._luck: float | None = None  # of the drive under way
 
     @property
     def is_driving(self) -> bool:
@@ -53,6 +55,13 @@ class SimulatedVehicle:
     def is_busy(self) -> bool:
         """Whether anything more will happen without a new command or the opening of a road."""
         return self._current is not None or (bool(self._ahead) and not self._is_blocked)
+
+    @property
+    def next_move_s(self) -> float:
+        if not self.is_busy:
+            return inf
+        move = self._current or self._ahead[0]
+        return move.start_s if not self._current and (isinstance(move, TimedStop) or move.waits_for_start) else -inf
 
     def obey(self, command: VehicleCommand) -> None:
         """Take over a command. The edge or stop under way is finished first."""
@@ -140,6 +149,7 @@ class SimulatedVehicle:
     def _begin_stop(self, stop: TimedStop) -> None:
         """The goods are claimed now, and change hands when the stop ends."""
         self._ahead.popleft()
+        self._luck = None
         if stop.unloads:
             requests = [request for request in stop.requests if request in self.aboard]
             self._goods.delivered_s.update(dict.fromkeys(requests, self._since_s))
@@ -161,6 +171,11 @@ class SimulatedVehicle:
 
     def _travel_s(self, drive: EdgeDrive) -> float:
         planned_s = float(self._network.length_m[drive.edge]) / drive.speed_mps
+        if truth := self._navigator.true_times:
+            trail = () if self._luck is None else (self._driven[-2],)
+            self._luck = self._luck or truth.luck(self._random)
+            ends_leg = not self._ahead or isinstance(self._ahead[0], TimedStop)
+            planned_s = self._luck * truth.edge_s(drive, trail, ends_leg, self._since_s, self._navigator.conditions)
         if not self._faults.delays:
             return planned_s
         # The error depends on vehicle and time alone, so runs that plan differently still meet the same delays.

@@ -39,7 +39,7 @@ def write_instance(folder: Path, network: RoadNetwork, nodes: Ints, customers: i
     if customers >= len(nodes):
         raise InputError(f"--customers {customers}: there are only {max(0, len(nodes) - 1)} nodes to draw them from")
     edges = len(network.tail)
-    network = replace(network, max_kmh=np.full(edges, 25 * _KMH_PER_MPH), lanes=np.ones(edges))
+    network = replace(network.without_delays(), max_kmh=np.full(edges, 25 * _KMH_PER_MPH), lanes=np.ones(edges))
     places = np.random.default_rng(seed).choice(nodes, customers + 1, replace=False)
     time_s = network.length_m / (10 * _KMH_PER_MPH / 3.6)
     from_depot_s = RoadGraph(network, "junctions").metric(time_s, time_s, time_s).matrices(places)[1][0, 1:]

@@ -30,17 +30,18 @@ def command_of(vehicle: Vehicle) -> VehicleCommand:
         end = format_time(end_s := step.end_s)
         if isinstance(step, Drive):
             first, last = last, last + len(step.edges)
-            steps.append(
-                {
-                    "do": "drive",
-                    "start": start,
-                    "end": end,
-                    "nodes": [network.tail_ids[edges[first]], *heads[first:last]],
-                    "keys": keys[first:last],
-                    "lengths_m": lengths_m[first:last],
-                    "speeds_mps": step.speeds_mps.tolist(),
-                }
-            )
+            drive: DriveStep = {
+                "do": "drive",
+                "start": start,
+                "end": end,
+                "nodes": [network.tail_ids[edges[first]], *heads[first:last]],
+                "keys": keys[first:last],
+                "lengths_m": lengths_m[first:last],
+                "speeds_mps": step.speeds_mps.tolist(),
+            }
+            if step.cruise_mps is not None:
+                drive["cruise_mps"] = step.cruise_mps.tolist()
+            steps.append(drive)
         elif step.do in ("load", "pickup", "dropoff"):
             node = network.node_ids[step.node]
             steps.append({"do": step.do, "node": node, "requests": list(step.requests), "start": start, "end": end})
@@ -82,12 +83,13 @@ def _milestones_s(steps: list[Step]) -> list[float]:
     return [shown[0].start_s, *(halt.start_s for halt in _stops_in(shown)), shown[-1].end_s] if shown else []
 
 
-def within_caps_until_s(steps: list[Step], cap_mps: Floats) -> float:
-    """When the first edge begins whose speed is over its cap, or minus infinity if any is far over."""
+def within_caps_until_s(steps: list[Step], cap_mps: Floats, caps_hold_until_s: float) -> float:
+    """When the first edge begins whose speed is over its cap, or minus infinity if one is far over while caps hold."""
     drives = drives_in(steps)
     if not drives:
         return inf
     ratio = np.concatenate([drive.speeds_mps for drive in drives]) / np.maximum(cap_mps[edges_in(drives)], 1e-9)
-    if ratio.max() > _FAR_OVER_CAP:
+    starts_s = np.concatenate([drive.times_s[:-1] for drive in drives])
+    if ratio.max(where=starts_s < caps_hold_until_s, initial=0) > _FAR_OVER_CAP:
         return -inf
-    return float(np.concatenate([drive.times_s[:-1] for drive in drives])[ratio > _OVER_CAP].min(initial=inf))
+    return float(starts_s[ratio > _OVER_CAP].min(initial=inf))

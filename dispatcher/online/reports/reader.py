@@ -1,6 +1,7 @@
 """Applies vehicles' reports, which confirm deliveries and correct the place of a vehicle that has left its command."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import replace
 
 from dispatcher.messages.fields import Place
@@ -25,7 +26,11 @@ _MAX_AHEAD_S = 300
 class ReportReader:
     """Reads one window's reports."""
 
-    def __init__(self, city: City, state: ZoneState, now_s: float) -> None:
+    def __init__(
+        self, city: City, state: ZoneState, now_s: float, on_place: Callable[[Vehicle, VehicleState, int], None] | None
+    ) -> None:
+        """`on_place` is told of each new report that gives a place, before it is acted on."""
+        self._on_place = on_place
         self._city, self._state, self._now_s, self._planning = city, state, now_s, city.config.planning
         self._cargo = CargoTracker(state, self._planning, now_s)
 
@@ -70,6 +75,8 @@ class ReportReader:
             report = report.model_copy(update={"aboard": tuple(self._cargo.last_known_aboard(vehicle))})
         unloaded = self._cargo.weigh_evidence(vehicle, report, node)
         self._note_place(vehicle, report, node)
+        if self._on_place and node is not None:
+            self._on_place(vehicle, report, node)
         if must_move or unloaded or not is_superseded:
             seen = self._sighting(vehicle, report, node, at_s)
             seen = replace(seen, confirmed_aboard=seen.confirmed_aboard.difference(r.id for r in unloaded))

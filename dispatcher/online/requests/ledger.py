@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from dispatcher.messages.outputs import Reason, RequestStatus, Status
 from dispatcher.messages.times import format_time
@@ -13,6 +13,8 @@ Stage = Literal["waiting", "aboard", "delivered", "cancelled", "rejected", "stra
 
 _FINISHED = ("delivered", "cancelled", "rejected", "stranded")
 _ETA_TOLERANCE_S = 0.25
+# A delivery is heard of only with the next report, so it counts as on time for this long after its deadline.
+_REPORTING_S = 30
 # An order may be put off by this much for free. Further delay has a price, which grows with the square of the excess.
 _PATIENCE_S = 3600
 _OVERDUE_PER_S = 100 / 3600  # a quarter of an hour later
@@ -33,7 +35,9 @@ class Request:
     vehicle: str | None = None
     sighting: Literal["at_door", "missing"] | None = None  # the goods were seen at their door, or were not listed
     eta_s: float | None = None
+    eta_p90_s: float | None = None
     first_eta_s: float | None = None
+    aboard_eta_s: float | None = None  # as it was when the goods were taken on
     reason: Reason | None = None
     detail: str | None = None
     is_cancel_wanted: bool = False
@@ -62,6 +66,11 @@ class Request:
         return self.stage
 
 
+class Delivery(NamedTuple):
+    eta_error_s: float  # how much later it began than was said when its goods were taken on
+    is_on_time: bool | None  # None if it had no deadline
+
+
 class Ledger:
     def __init__(self) -> None:
         self.requests: dict[str, Request] = {}
@@ -71,6 +80,7 @@ class Ledger:
         self._finished_at_s: dict[str, float] = {}  # oldest first
         self._untold: dict[str, Request] = {}
         self._statuses: list[RequestStatus] = []
+        self._deliveries: list[Delivery] = []
 
     def add(self, request: Request) -> None:
         self.requests[request.id] = request
@@ -124,9 +134,24 @@ class Ledger:
             self.finished[request.told["status"]] -= 1
         if status["status"] in _FINISHED:
             self.finished[status["status"]] += 1
+        if request.told is None or request.told["status"] != status["status"]:
+            self._score(request, status["status"])
         request.told, request.told_eta_s = status, request.eta_s
         self.changed.add(request.id)
         self._statuses.append(status)
+
+    def _score(self, request: Request, status: Status) -> None:
+        if status == "aboard":
+            request.aboard_eta_s = request.eta_s
+        elif status == "delivered" and request.order and (eta_s := request.aboard_eta_s or request.first_eta_s):
+            stop = request.order.dropoff
+            began_s, deadline_s = request.stage_s - stop.service_s, min(stop.due_s, stop.latest_s)
+            is_on_time = began_s <= deadline_s + _REPORTING_S if deadline_s < inf else None
+            self._deliveries.append(Delivery(began_s - eta_s, is_on_time))
+
+    def take_deliveries(self) -> tuple[Delivery, ...]:
+        deliveries, self._deliveries = tuple(self._deliveries), []
+        return deliveries
 
     @staticmethod
     def _describe(request: Request, now_s: float) -> RequestStatus:
@@ -140,6 +165,8 @@ class Ledger:
             status["vehicle"] = request.vehicle
         if request.eta_s is not None and status["status"] not in _FINISHED:
             status["eta"] = format_time(request.eta_s)
+            if request.eta_p90_s is not None:
+                status["eta_p90"] = format_time(request.eta_p90_s)
         if request.reason is not None and request.detail is not None:
             status["reason"], status["detail"] = request.reason, request.detail
         elif status["status"] == "unassigned":

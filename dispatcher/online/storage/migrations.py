@@ -40,7 +40,7 @@ def _vehicle_1_to_2(record: Record) -> Record:
 
 
 def _request_1_to_2(record: Record) -> Record:
-    return record | {"sighting": None, "first_eta_s": record["eta_s"]}
+    return record | {"sighting": None, "eta_p90_s": None, "first_eta_s": record["eta_s"], "aboard_eta_s": None}
 
 
 def _step_1_to_2(step: float | list[Any]) -> Record:

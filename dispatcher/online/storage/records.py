@@ -17,6 +17,8 @@ from dispatcher.online.requests.ledger import Request
 from dispatcher.online.state import ZoneState
 from dispatcher.planning.model.steps import Drive, Halt, Step
 from dispatcher.roads.network import RoadNetwork
+from dispatcher.roads.times.layout import EdgeLayout
+from dispatcher.roads.times.slowdown import Slowdown
 
 FORMAT = 2
 
@@ -49,6 +51,22 @@ def restore_zone(state: ZoneState, record: Record) -> None:
     state.arrivals.moments_s = record["arrivals_s"]
 
 
+def encode_slowdown(slowdown: Slowdown) -> Record:
+    return {
+        "at_s": slowdown.at_s,
+        "centres": slowdown.centres.tolist(),
+        "causes": slowdown.causes.tolist(),
+        "covariance": slowdown.covariance.tolist(),
+    }
+
+
+def decode_slowdown(record: Record, layout: EdgeLayout) -> Slowdown:
+    slowdown = Slowdown(layout, np.array(record["centres"]))
+    slowdown.at_s, slowdown.causes = record["at_s"], np.array(record["causes"])
+    slowdown.covariance = np.array(record["covariance"])
+    return slowdown
+
+
 def encode_request(request: Request) -> Record:
     return {
         "id": request.id,
@@ -61,7 +79,9 @@ def encode_request(request: Request) -> Record:
         "vehicle": request.vehicle,
         "sighting": request.sighting,
         "eta_s": request.eta_s,
+        "eta_p90_s": request.eta_p90_s,
         "first_eta_s": request.first_eta_s,
+        "aboard_eta_s": request.aboard_eta_s,
         "reason": request.reason,
         "detail": request.detail,
         "is_cancel_wanted": request.is_cancel_wanted,
@@ -83,7 +103,9 @@ def decode_request(record: Record) -> Request:
         vehicle=record["vehicle"],
         sighting=record["sighting"],
         eta_s=record["eta_s"],
+        eta_p90_s=record["eta_p90_s"],
         first_eta_s=record["first_eta_s"],
+        aboard_eta_s=record["aboard_eta_s"],
         reason=record["reason"],
         detail=record["detail"],
         is_cancel_wanted=record["is_cancel_wanted"],
@@ -213,7 +235,9 @@ def _decode_drive(step: Record, start_s: float, vehicle: Vehicle) -> Drive:
                 f"vehicle {vehicle.name!r} is to drive from {tail} to {head}, and that road is gone or changed"
             )
         edges.append(edge)
-    return Drive.starting(start_s, np.array(edges, np.int32), network.length_m[edges], np.array(step["speeds_mps"]))
+    drive = Drive.starting(start_s, np.array(edges, np.int32), network.length_m[edges], np.array(step["speeds_mps"]))
+    drive.cruise_mps = np.array(step["cruise_mps"]) if "cruise_mps" in step else None
+    return drive
 
 
 def _encode_contact(contact: Contact) -> Record:

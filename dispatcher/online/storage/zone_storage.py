@@ -1,6 +1,6 @@
 """Keeps a zone's state as keyed records, each far below Kafka's limit on size.
 
-The keys are `zone`, `vehicle/NAME`, `command/NAME` and `request/ID`, and each value is JSON.
+The keys are `zone`, `slowdown`, `vehicle/NAME`, `command/NAME` and `request/ID`, and each value is JSON.
 """
 
 from collections import defaultdict
@@ -26,7 +26,7 @@ class Storage:
         self.state = ZoneState.new(city, zone)
         self._commands: dict[str, bytes] = {}
         self._unsaved: dict[str, bytes | None] = {}
-        self._zone_record = b""
+        self._zone_record, self._stored_causes = b"", self.state.slowdown and self.state.slowdown.causes
         if "zone" in records:
             current = migrated(zone, records)
             # They are all written with the next change, so that the store never holds a mixture of formats.
@@ -52,6 +52,11 @@ class Storage:
             request = ledger.requests.get(id_)
             changes[f"request/{id_}"] = None if request is None else _json(coding.encode_request(request))
         ledger.changed.clear()
+        if state.slowdown and state.slowdown.causes is not self._stored_causes:
+            changes["slowdown"], self._stored_causes = (
+                _json(coding.encode_slowdown(state.slowdown)),
+                state.slowdown.causes,
+            )
         if changes and (record := _json(coding.encode_zone(state, self._city.network))) != self._zone_record:
             changes["zone"] = self._zone_record = record
         return changes
@@ -59,6 +64,11 @@ class Storage:
     def _restore(self, records: Mapping[str, bytes]) -> None:
         own = orjson.loads(records["zone"])
         coding.restore_zone(self.state, own)
+        if "slowdown" in records and self._city.usual_times:
+            self.state.slowdown = coding.decode_slowdown(
+                orjson.loads(records["slowdown"]), self._city.usual_times.layout
+            )
+            self._stored_causes = self.state.slowdown.causes
         by_kind: defaultdict[str, dict[str, bytes]] = defaultdict(dict)
         for key, value in records.items():
             kind, _, name = key.partition("/")

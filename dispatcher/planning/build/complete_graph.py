@@ -6,10 +6,11 @@ from math import inf
 import numpy as np
 
 from dispatcher.arrays import Flags, Floats, Floats32, Ints
-from dispatcher.messages.config import Prices
-from dispatcher.planning.build.preferences import add_impatience, collect_in_time
+from dispatcher.messages.config import Config
+from dispatcher.planning.build.preferences import add_impatience, collect_in_time, leave_room
 from dispatcher.planning.build.priced_roads import FleetRoads, Paths
 from dispatcher.planning.build.ranking import ranks_of
+from dispatcher.planning.build.time_of_day import at_their_times, expected_times_s
 from dispatcher.planning.build.way_home import WaysHome, range_m, ways_home
 from dispatcher.planning.model.routing_problem import Legs, Orders, RoutingProblem, Stops, Vehicles
 from dispatcher.planning.model.steps import halts_in
@@ -23,8 +24,9 @@ _TURN_BACK_DETOURS = 3
 class CompleteGraph:
     """Numbers the task's orders, stops and places, and measures the legs between the places."""
 
-    def __init__(self, task: Task, fleet: FleetRoads, prices: Prices, paths: Paths, max_route_m: float) -> None:
-        self.task, self.fleet, self.prices, self.paths = task, fleet, prices, paths
+    def __init__(self, task: Task, fleet: FleetRoads, config: Config, paths: Paths, max_route_m: float) -> None:
+        self.task, self.fleet, self.paths = task, fleet, paths
+        self.prices, self._punctuality = (prices := config.prices), config.planning.punctuality
         self.orders: list[Order] = [order for start in task.starts for order in start.aboard] + task.waiting
         self.order_index = {order.id: index for index, order in enumerate(self.orders)}
         aboard_count = len(self.orders) - len(task.waiting)
@@ -42,6 +44,9 @@ class CompleteGraph:
         legs = _measure(fleet, paths, vertices)
         dimensions = max(len(start.kind.capacity) for start in task.starts)
         stop_places, own_places = places[: len(self.stops)], places[len(self.stops) :]
+        if fleet.profiles[0].times is not None:
+            expected_s = expected_times_s(task, self.stops, [self.orders[order] for order in order_of_stop.tolist()])
+            legs = at_their_times(legs, fleet, vertices, stop_places, expected_s)
         homes = ways_home(task.starts, fleet, legs, vertices, own_places)
         self.gets_home = homes.gets_home
         self.problem = RoutingProblem(
@@ -66,6 +71,8 @@ class CompleteGraph:
         times = np.array([(c.earliest_s, c.due_s, c.latest_s) for c in self.stops], float).reshape(-1, 3)
         earliest_s, due_s, latest_s = (times - self.task.now_s).T.copy()
         late_per_s = np.array([order.late_per_s for order in self.orders], float)[order_of_stop]
+        if (travel := self.fleet.profiles[0].times) and travel.usual.history:
+            leave_room(earliest_s, due_s, latest_s, travel.usual.spread, self._punctuality)
         collect_in_time(earliest_s, due_s, latest_s, order_of_stop[len(self.orders) :])
         add_impatience(self.task, self.orders, due_s, late_per_s, self.fleet.profiles[0].cost_per_s)
         service_s = np.array([stop.service_s for stop in self.stops], float)

@@ -1,11 +1,13 @@
 """Tells the solvers what an operator prefers where the objective does not mind. No plan's cost includes it."""
 
 from math import inf
+from statistics import NormalDist
 
 import numpy as np
 
 from dispatcher.arrays import Floats, Ints
 from dispatcher.planning.model.task import Order, Task
+from dispatcher.roads.times.history import Spread
 
 # An order with no deadline may wait this long for free, and a standstill shorter than this is no gap.
 _GRACE_S = 3600
@@ -15,6 +17,20 @@ _FAR_OFF_S = 6 * 3600
 _WORTH_OF_TIME = 0.5
 # Goods are collected at most this long before their dropoff opens, or before the pickup's own deadline.
 _COLLECTING_S = 12 * 3600
+# A stop bears the delays of about this much driving. Waits and re-planning take up those from further back.
+_EXPOSED_S = 1200
+_USUAL_CONGESTION = 1.5
+
+
+def leave_room(earliest_s: Floats, due_s: Floats, latest_s: Floats, spread: Spread, punctuality: float) -> None:
+    """Moves each deadline's soft part forward, so that a stop planned for it is on time with this probability."""
+    bound = np.flatnonzero(np.isfinite(due_s) | np.isfinite(latest_s))
+    deadline_s = np.minimum(due_s, latest_s)[bound]
+    driving_s = np.clip(deadline_s, 0, _EXPOSED_S)
+    excess_s = spread.p90_s(driving_s, driving_s / _USUAL_CONGESTION) - driving_s
+    room_s = excess_s * NormalDist().inv_cdf(punctuality) / NormalDist().inv_cdf(0.9)
+    room_s = np.minimum(room_s, (deadline_s - earliest_s[bound]).clip(0) / 2)
+    due_s[bound] = np.where(room_s > 0, deadline_s - room_s, due_s[bound])
 
 
 def collect_in_time(earliest_s: Floats, due_s: Floats, latest_s: Floats, order_of_pickup: Ints) -> None:

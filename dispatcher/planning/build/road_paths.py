@@ -1,5 +1,8 @@
 """Step 2.2: finds the road paths of a route on the complete graph, which makes it a tour."""
 
+from itertools import groupby
+from math import inf
+
 import numpy as np
 
 from dispatcher.arrays import Ints
@@ -10,6 +13,8 @@ from dispatcher.planning.model.routing_problem import RoutingProblem
 from dispatcher.planning.model.steps import NO_EDGES
 from dispatcher.planning.model.tour import Tour
 from dispatcher.planning.model.visits import NONE, Route
+
+_LONGEST_LEG_S = 86_400
 
 
 def leg_cells(problem: RoutingProblem, tour: Tour) -> tuple[int, Ints, Ints]:
@@ -57,5 +62,36 @@ def legs_through(graph: CompleteGraph, vehicle: int, vertex: int, route: Route) 
     start = graph.task.starts[vehicle]
     nodes = [start.depot if stop == NONE else graph.stops[stop].node for _, stop in route]
     returns = graph.problem.vehicles.end_place[vehicle] != NONE
-    legs = graph.fleet.roads(vehicle).metric(graph.paths).legs(vertex, nodes + [start.depot] * int(returns))
+    nodes += [start.depot] * int(returns)
+    roads, legs = graph.fleet.roads(vehicle), None
+    if roads.times is not None and roads.times.usual.history is not None:
+        legs = _legs_by_time_of_day(graph, vehicle, vertex, route, nodes)
+    legs = legs or roads.metric(graph.paths).legs(vertex, nodes)
     return legs if legs is None or returns else [*legs, NO_EDGES]
+
+
+def _legs_by_time_of_day(
+    graph: CompleteGraph, vehicle: int, vertex: int, route: Route, nodes: list[int]
+) -> list[Ints] | None:
+    """Each leg takes the path that is best in its hour, for which rough times are enough."""
+    problem, roads = graph.problem, graph.fleet.roads(vehicle)
+    places = np.array(places_of(problem, vehicle, route))
+    legs_s = problem.legs.time_s[problem.vehicles.profile[vehicle], places[:-1], places[1:]].clip(max=_LONGEST_LEG_S)
+    clock_s, slices = problem.vehicles.start_s.item(vehicle), []
+    for leg_s, stop in zip(legs_s.tolist(), [*(stop for _, stop in route), NONE][: len(nodes)], strict=False):
+        clock_s = max(clock_s + leg_s, -inf if stop == NONE else problem.stops.earliest_s.item(stop))
+        slices.append(roads.at(graph.task.now_s + clock_s - leg_s / 2))
+        clock_s += 0.0 if stop == NONE else problem.stops.service_s.item(stop)
+    legs: list[Ints] = []
+    for priced, members in groupby(slices):
+        # With the next node too, so that the last is reached facing a way on.
+        count = len(list(members))
+        part = priced.metric(graph.paths).legs(vertex, nodes[len(legs) : len(legs) + count + 1])
+        if part is None:
+            return None
+        legs += part[:count]
+        if len(driven := np.concatenate(legs)) >= roads.graph.memory:
+            vertex = roads.graph.vertex_after(driven[-roads.graph.memory :].tolist())
+        elif len(driven):
+            return None
+    return legs

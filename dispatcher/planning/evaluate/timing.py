@@ -26,6 +26,8 @@ _TOLERANCE = {Rule.LATEST: 0.05, Rule.SHIFT: 0.05, Rule.RANGE: 0.5, Rule.ROUTE_L
 _SLACK_SHARE = 0.1
 # What a second is worth before a hard deadline that is being missed.
 MAX_URGENCY_PER_S = 1e3
+# A vehicle arrives this early for an appointment, in case of traffic, and then waits at the door.
+EARLY_S = 600
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -101,6 +103,9 @@ class Timer:
         roads, vehicles, vehicle = self.graph.fleet.roads(tour.vehicle), self.graph.problem.vehicles, tour.vehicle
         edges, edges_before = np.concatenate(tour.legs), np.fromiter(accumulate(map(len, tour.legs)), np.int32)
         length_m, max_mps = roads.length_m[edges], roads.max_mps[edges]
+        if roads.times is not None:
+            trail = self.graph.task.starts[vehicle].trail if self.graph.task.starts[vehicle].is_rolling else ()
+            max_mps = roads.drive_mps(edges, edges_before, self._departures_s(tour), trail)
         at_caps = self._evaluate(tour, edges_before, roads.cost[edges], length_m / max_mps, length_m).schedule
         bounds = self._bounds_of(tour)
         # The solver takes the break and the charging as time spent at the stop before them, as they fall at the caps.
@@ -113,7 +118,7 @@ class Timer:
             curve=roads.curve,
             start_s=leave_s.item(0),
             length_m=length_m,
-            min_mps=roads.min_mps[edges],
+            min_mps=np.minimum(roads.min_mps[edges], max_mps),
             max_mps=max_mps,
             edges_before=edges_before,
             service_s=leave_s[1:] - [timed.start_s for timed in at_caps.visits],
@@ -124,6 +129,16 @@ class Timer:
             is_dropoff=np.array([timed.visit.kind == "dropoff" for timed in at_caps.visits]),
             previous_mps=warm.speeds.speeds_mps if warm and np.array_equal(warm.edges, edges) else None,
         )
+
+    def _departures_s(self, tour: Tour) -> Floats:
+        """The Unix time at which each leg begins, as the matrices have it. That is near enough for its traffic."""
+        rough = self.evaluator.evaluate(tour.vehicle, tour.visits)
+        times_s = [
+            max(timed.leave_s, timed.start_s - leg_s - EARLY_S)
+            for timed, leg_s in zip(rough.schedule.visits, rough.legs.time_s, strict=True)
+        ]
+        departures_s: Floats = np.nan_to_num(times_s, posinf=0.0) + self.graph.task.now_s
+        return departures_s
 
     def _evaluate(self, tour: Tour, edges_before: Ints, cost: Floats, time_s: Floats, length_m: Floats) -> Evaluation:
         legs = RouteLegs(*_per_leg(edges_before, np.array((cost, time_s, length_m))).tolist())

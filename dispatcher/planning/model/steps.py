@@ -19,6 +19,7 @@ class Drive:
     edges: Ints
     speeds_mps: Floats
     times_s: Floats  # at each node, so one more than edges
+    cruise_mps: Floats | None = None  # the speeds while moving, where `speeds_mps` include waits
 
     @classmethod
     def starting(cls, start_s: float, edges: Ints, lengths_m: Floats, speeds_mps: Floats) -> "Drive":
@@ -40,11 +41,14 @@ class Drive:
             return [], [self]
         if edge_count >= len(self.edges):
             return [self], []
-        first = Drive(self.edges[:edge_count], self.speeds_mps[:edge_count], self.times_s[: edge_count + 1])
-        return [first], [Drive(self.edges[edge_count:], self.speeds_mps[edge_count:], self.times_s[edge_count:])]
+        return [self._part(0, edge_count)], [self._part(edge_count, len(self.edges))]
 
     def delayed(self, by_s: float) -> "Drive":
-        return Drive(self.edges, self.speeds_mps, self.times_s + by_s)
+        return replace(self, times_s=self.times_s + by_s)
+
+    def _part(self, first: int, end: int) -> "Drive":
+        cruise_mps = None if self.cruise_mps is None else self.cruise_mps[first:end]
+        return Drive(self.edges[first:end], self.speeds_mps[first:end], self.times_s[first : end + 1], cruise_mps)
 
 
 @dataclass(slots=True)
@@ -99,6 +103,9 @@ def joined(first: list[Step], second: list[Step]) -> list[Step]:
                 np.concatenate((left.speeds_mps, right.speeds_mps)),
                 np.concatenate((left.times_s[:-1], right.times_s)),
             )
+            if left.cruise_mps is not None or right.cruise_mps is not None:
+                parts = [each.speeds_mps if each.cruise_mps is None else each.cruise_mps for each in (left, right)]
+                whole.cruise_mps = np.concatenate(parts)
             return [*first[:-1], whole, *second[1:]]
     return first + second
 

@@ -4,10 +4,8 @@ from math import inf
 
 from dispatcher.planning.evaluate.rules import Rule
 from dispatcher.planning.evaluate.schedule import Waits
-from dispatcher.planning.evaluate.timing import TimedTour, Timer
+from dispatcher.planning.evaluate.timing import EARLY_S, TimedTour, Timer
 
-# A vehicle arrives this early, in case of traffic, and then waits at the door.
-EARLY_S = 600
 # A vehicle under way is stopped in the street only for a wait that is longer than this.
 _LEAST_ROLLING_WAIT_S = 1200
 

@@ -25,7 +25,10 @@ def as_commanded(evaluator: Evaluator, timed: TimedTour, waits: Waits) -> Evalua
 def steps_of(graph: CompleteGraph, timed: TimedTour, commanded: Evaluation) -> list[Step]:
     """`commanded` is what `as_commanded` gave for the tour."""
     now_s, start, schedule = graph.task.now_s, graph.task.starts[timed.tour.vehicle], commanded.schedule
-    speeds_mps = _commanded_mps(timed)
+    speeds_mps, roads, cruise_mps = _commanded_mps(timed), graph.fleet.roads(timed.tour.vehicle), None
+    if roads.times is not None:
+        cruise_mps = roads.cruise_mps(timed.edges, timed.speed_route.max_mps, timed.speeds.speeds_mps)
+        cruise_mps = np.maximum(np.floor(cruise_mps * 100) / 100, speeds_mps)
     elapsed_s = np.concatenate(([0.0], np.cumsum(timed.speed_route.length_m / speeds_mps)))
     overdue_s = {position: excess for rule, position, excess in commanded.violations if rule is Rule.LATEST}
     steps: list[Step] = []
@@ -34,7 +37,8 @@ def steps_of(graph: CompleteGraph, timed: TimedTour, commanded: Evaluation) -> l
         visit = schedule.visits[position]
         if last > first:
             times_s = elapsed_s[first : last + 1] + (visit.leave_s - elapsed_s.item(first)) + now_s
-            drive = Drive(timed.edges[first:last], speeds_mps[first:last], times_s)
+            cruise = None if cruise_mps is None else cruise_mps[first:last]
+            drive = Drive(timed.edges[first:last], speeds_mps[first:last], times_s, cruise)
             steps += _around_break(drive, schedule.rest, now_s) if position == schedule.interrupted else [drive]
             first = last
         kind, stop = visit.visit

@@ -25,8 +25,9 @@ _EDGE_COLUMNS = {
     "lanes": ("lane_count", "num_lanes"),
     "geometry": ("wkt",),
     "source_id": (),
+    "delay_s": (),
 }
-_EDGE_NUMBERS = ("key", "length_m", "max_kmh", "lanes")
+_EDGE_NUMBERS = ("key", "length_m", "max_kmh", "lanes", "delay_s")
 _TURN_COLUMNS = {"from": (), "via": (), "to": (), "keys": ()}
 
 
@@ -44,7 +45,8 @@ def find_files(folder: Path) -> dict[str, Path]:
 
 
 def read(files: dict[str, Path]) -> Draft:
-    draft = Draft("CSV folder", lists_u_turns=_OPTIONS not in files or not _restricts_u_turns(files[_OPTIONS]))
+    restricts_u_turns, turn_s = _options(files[_OPTIONS]) if _OPTIONS in files else (False, 0.0)
+    draft = Draft("CSV folder", lists_u_turns=not restricts_u_turns, turn_s=turn_s)
     nodes = _table(files[_NODES], _NODE_COLUMNS, ("id", "lat", "lon"))
     _each_row(nodes, lambda row: _add_node(draft, nodes, row))
     edges = _table(files[_EDGES], _EDGE_COLUMNS, ("from", "to", "length_m"))
@@ -66,6 +68,8 @@ def write(network: RoadNetwork, folder: Path) -> None:
     columns: dict[str, Sequence[object]] = dict(zip(_EDGE_COLUMNS, zip(*network.edge_names, strict=True), strict=False))
     for name in ("length_m", "max_kmh", "lanes"):
         columns[name] = [int(value) if value.is_integer() else value for value in getattr(network, name).tolist()]
+    if network.delay_s is not None:
+        columns["delay_s"] = network.delay_s.tolist()
     if network.bends is not None:
         columns["geometry"] = [_geometry(network, points, edge) for edge in range(len(network.tail))]
     if network.source_ids is not None:
@@ -76,8 +80,13 @@ def write(network: RoadNetwork, folder: Path) -> None:
     (folder / _OPTIONS).unlink(missing_ok=True)
     if network.forbidden_turns:
         write_table(folder / _TURNS, list(_TURN_COLUMNS), (_turn_row(network, t) for t in network.forbidden_turns))
-    if not network.lists_u_turns:
-        (folder / _OPTIONS).write_text("# The setting roads.u_turns applies to this map.\nrestrict_u_turns = true\n")
+    options = (
+        "" if network.lists_u_turns else "# The setting roads.u_turns applies to this map.\nrestrict_u_turns = true\n"
+    )
+    if network.turn_s:
+        options += f"# What a right-angled turn at a junction takes.\nturn_s = {network.turn_s}\n"
+    if options:
+        (folder / _OPTIONS).write_text(options)
 
 
 def _geometry(network: RoadNetwork, points: list[Point], edge: int) -> str:
@@ -90,12 +99,12 @@ def _turn_row(network: RoadNetwork, turn: tuple[int, ...]) -> tuple[str, ...]:
     return tails[0], " ".join(tails[1:]), heads[-1], " ".join(map(str, keys)) if any(keys) else ""
 
 
-def _restricts_u_turns(path: Path) -> bool:
+def _options(path: Path) -> tuple[bool, float]:
     options = read_toml(path)
-    restricts = options.pop("restrict_u_turns", False)
-    if options or not isinstance(restricts, bool):
-        raise InputError(f"{path}: the only key is `restrict_u_turns`, which is true or false")
-    return restricts
+    restricts, turn_s = options.pop("restrict_u_turns", False), options.pop("turn_s", 0.0)
+    if options or not isinstance(restricts, bool) or type(turn_s) not in (int, float) or not 0 <= turn_s <= 600:
+        raise InputError(f"{path}: the only keys are `restrict_u_turns`, true or false, and `turn_s`, from 0 to 600")
+    return restricts, float(turn_s)
 
 
 def _table(path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]) -> Table:
@@ -103,7 +112,8 @@ def _table(path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[
 
 
 def _check_other_columns(draft: Draft, edges: Table) -> None:
-    absent = {plain_name(name): name for name in _EDGE_NUMBERS if name not in edges.columns}
+    # A column that only looks like `delay_s` is dropped and not refused, because released maps may have one.
+    absent = {plain_name(name): name for name in _EDGE_NUMBERS[:-1] if name not in edges.columns}
     for column in filter(None, edges.columns):
         if column not in _EDGE_COLUMNS:
             is_a_speed = "maxkmh" in absent and re.search("mph|speed", column.lower())
@@ -162,6 +172,8 @@ def _add_edge(draft: Draft, edges: Table, row: Row, marks: dict[str, str | None]
     bends = [(lat, lon) for lon, lat in line_from_wkt(row.cells["geometry"])[1:-1]] if "geometry" in row.cells else ()
     source_id = row.cells.get("source_id", "")
     edge = Edge(number("length_m"), number("max_kmh", DEFAULT_KMH), number("lanes", 1), bends, source_id)
+    if "delay_s" in edges.columns:
+        edge = edge._replace(delay_s=number("delay_s", 0))
     if (tail, head, key) in draft.edges:
         if draft.edges[tail, head, key] != edge:
             raise ValueError(f"a second edge from {shorten(tail)} to {shorten(head)} has key {key}; give it another")

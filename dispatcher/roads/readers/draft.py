@@ -10,6 +10,7 @@ import numpy as np
 
 from dispatcher.messages.faults import shorten
 from dispatcher.roads.network import EdgeName, RoadNetwork
+from dispatcher.roads.readers import delays
 
 Point = tuple[float, float]  # latitude, longitude
 
@@ -24,6 +25,8 @@ class Edge(NamedTuple):
     lanes: float
     bends: Sequence[Point] = ()
     source_id: str = ""
+    road: delays.Road | None = None  # where the delay is to be worked out
+    delay_s: float | None = None  # where the map gives it
 
 
 class LoadedMap(NamedTuple):
@@ -43,6 +46,8 @@ class Draft:
     nodes: dict[str, Point] = field(default_factory=dict)
     edges: dict[EdgeName, Edge] = field(default_factory=dict)
     forbidden_turns: list[tuple[EdgeName, ...]] = field(default_factory=list)
+    controls: dict[str, delays.Control] = field(default_factory=dict)  # by node
+    turn_s: float = 0.0
     dropped: Counter[str] = field(default_factory=Counter)
     assumed: Counter[str] = field(default_factory=Counter)
     suspect: Counter[str] = field(default_factory=Counter)
@@ -64,6 +69,21 @@ class Draft:
         if is_absurd(max_kmh):
             self.suspect[f"edges with the absurd speed limit {max_kmh:g} km/h, which is kept"] += 1
 
+    def assume_delays(self) -> None:
+        """Call once all edges are there, each with its `road`."""
+        approaches = [
+            delays.Approach(
+                tail, head, edge.length_m, edge.length_m / edge.max_kmh * 3.6, edge.road or delays.road_of("")
+            )
+            for (tail, head, _), edge in self.edges.items()
+        ]
+        delays_s = delays.delays_s(approaches, self.controls, self.assumed)
+        self.edges = {
+            name: edge._replace(delay_s=delay_s)
+            for (name, edge), delay_s in zip(self.edges.items(), delays_s, strict=True)
+        }
+        self.turn_s = delays.TURN_S
+
     def finish(self) -> LoadedMap:
         tallies = {"Dropped": self.dropped, "Assumed": self.assumed, "Suspect": self.suspect}
         notes = {heading: dict((+tally).most_common()) for heading, tally in tallies.items()}
@@ -75,6 +95,7 @@ class Draft:
         edges = self.edges.values()
         turns = {tuple(edge_index[name] for name in turn) for turn in self.forbidden_turns}
         bends = [point for edge in edges for point in edge.bends]
+        has_delays = any(edge.delay_s is not None for edge in edges)
         return RoadNetwork(
             node_ids=list(self.nodes),
             lat=np.array([lat for lat, _ in self.nodes.values()], np.float64),
@@ -87,6 +108,8 @@ class Draft:
             lanes=np.array([edge.lanes for edge in edges], np.float64),
             forbidden_turns=tuple(sorted(turns)),
             lists_u_turns=self.lists_u_turns,
+            delay_s=np.array([edge.delay_s or 0.0 for edge in edges]) if has_delays else None,
+            turn_s=self.turn_s,
             bend_offsets=np.cumsum([0, *(len(edge.bends) for edge in edges)], dtype=np.int32) if bends else None,
             bends=np.array(bends, np.float64) if bends else None,
             source_ids=[edge.source_id for edge in edges] if any(edge.source_id for edge in edges) else None,

@@ -12,6 +12,7 @@ import networkx as nx
 from dispatcher.formats.number_cells import read_number
 from dispatcher.messages.faults import shorten
 from dispatcher.roads.readers import tags
+from dispatcher.roads.readers.delays import control_of, road_of
 from dispatcher.roads.readers.draft import Draft, Edge, Point
 from dispatcher.roads.readers.geometry import length_m, line_from_wkt
 from dispatcher.roads.readers.projection import Projection, from_degrees, projection_from
@@ -51,6 +52,10 @@ def read(data: bytes) -> Draft:
     defaults = tags.Defaults(draft, ((link.highways[0], link.signed_kmh) for link in links))
     for link in links:
         draft.add_edge(link.tail, link.head, _edge(link, draft, project, defaults), link.key)
+    for name, attributes in graph.nodes(data=True):
+        if control := control_of({"highway": str(attributes.get("highway"))}):
+            draft.controls[name] = control
+    draft.assume_delays()
     return draft
 
 
@@ -112,7 +117,8 @@ def _edge(link: _Link, draft: Draft, project: Projection, defaults: tags.Default
         draft.assumed["edges with no length: measured on the map"] += 1
         metres = round(length_m([start, *bends, end]), 2)
     lanes = tags.lanes(link.tags, None, is_two_way="oneway" in link.tags and not _is_one_way(link.tags))
-    return Edge(metres, defaults.max_kmh(link.highways[0], link.signed_kmh), defaults.lanes(lanes), bends)
+    max_kmh = defaults.max_kmh(link.highways[0], link.signed_kmh)
+    return Edge(metres, max_kmh, defaults.lanes(lanes), bends, road=road_of(link.highways[0]))
 
 
 def _bends(link: _Link, start: Point, project: Projection, draft: Draft) -> Sequence[Point]:

@@ -9,9 +9,12 @@ import osmium
 
 from dispatcher.roads.network import EdgeName
 from dispatcher.roads.readers import tags
+from dispatcher.roads.readers.delays import control_of, road_of
 from dispatcher.roads.readers.draft import Draft, Edge, Point
 from dispatcher.roads.readers.geometry import length_m
 from dispatcher.roads.readers.restrictions import Restriction, Runs, forbid_turns
+
+_BEFORE_JUNCTION_M = 30
 
 
 class _Flow(NamedTuple):
@@ -34,7 +37,7 @@ def read(data: bytes, *, is_pbf: bool) -> Draft:
     source = osmium.io.FileBuffer(data, "pbf" if is_pbf else "osm")
     try:
         ways, restrictions = _read_ways(source, draft), list(_read_restrictions(source))
-        points = _read_points(source, {node for way in ways for node in way.nodes}, draft)
+        points, facing = _read_points(source, {node for way in ways for node in way.nodes}, draft)
     except (RuntimeError, osmium.InvalidLocationError) as error:
         raise ValueError(str(error)) from None
     # A way is cut where the extract ends and at barriers.
@@ -46,8 +49,9 @@ def read(data: bytes, *, is_pbf: bool) -> Draft:
     for part in parts:
         cuts = [index for index, node in enumerate(part.nodes) if uses[node] > 1]
         stretches = [part.nodes[start : end + 1] for start, end in pairwise(cuts)]
-        runs.setdefault(part.id, []).extend(_add_edges(draft, part, stretches, points, defaults))
+        runs.setdefault(part.id, []).extend(_add_edges(draft, part, stretches, points, facing, defaults))
     forbid_turns(draft, restrictions, runs)
+    draft.assume_delays()
     return draft
 
 
@@ -85,9 +89,14 @@ def _read_restrictions(source: osmium.io.FileBuffer) -> Iterator[Restriction]:
             yield Restriction(dict(relation.tags), [(m.role, m.type, m.ref) for m in relation.members])
 
 
-def _read_points(source: osmium.io.FileBuffer, wanted: set[int], draft: Draft) -> dict[int, Point]:
-    """A pass of its own, since osmium's location index takes neither unsorted files nor an editor's negative ids."""
-    points = {}
+def _read_points(
+    source: osmium.io.FileBuffer, wanted: set[int], draft: Draft
+) -> tuple[dict[int, Point], dict[int, str]]:
+    """The nodes' places, and the direction of travel that a sign or signal is for, where that is tagged.
+
+    It is a pass of its own, since osmium's location index takes neither unsorted files nor an editor's negative ids.
+    """
+    points, facing = {}, {}
     for node in osmium.FileProcessor(source, osmium.osm.NODE):
         if node.id in wanted:
             assert isinstance(node, osmium.osm.Node)
@@ -97,8 +106,20 @@ def _read_points(source: osmium.io.FileBuffer, wanted: set[int], draft: Draft) -
                 wanted.remove(node.id)
             elif location.valid():
                 points[node.id] = (location.lat, location.lon)
+                if "highway" in node.tags and (control := control_of(node_tags := dict(node.tags))):
+                    draft.controls[str(node.id)] = control
+                    facing[node.id] = node_tags.get("traffic_signals:direction") or node_tags.get("direction", "")
     draft.dropped["road nodes that the file does not hold"] = len(wanted - points.keys())
-    return points
+    return points, facing
+
+
+def _is_met(direction: tags.Direction, facing: str, sign: Point, line: list[Point], flows: int) -> bool:
+    """An untagged sign just before one end of a two-way road is for the traffic that arrives there."""
+    if facing in ("forward", "backward"):
+        return facing == direction
+    behind, ahead = (line[0], line[-1])[:: 1 if direction == "forward" else -1]
+    behind_m = length_m([behind, sign])
+    return flows == 1 or behind_m > _BEFORE_JUNCTION_M or behind_m > length_m([sign, ahead])
 
 
 def _unbroken_parts(nodes: list[int], points: dict[int, Point]) -> list[list[int]]:
@@ -107,7 +128,12 @@ def _unbroken_parts(nodes: list[int], points: dict[int, Point]) -> list[list[int
 
 
 def _add_edges(
-    draft: Draft, way: _Way, stretches: list[list[int]], points: dict[int, Point], defaults: tags.Defaults
+    draft: Draft,
+    way: _Way,
+    stretches: list[list[int]],
+    points: dict[int, Point],
+    facing: dict[int, str],
+    defaults: tags.Defaults,
 ) -> list[list[EdgeName]]:
     """Return the way's edges in driving order, for each of its directions."""
     lines = [[points[node] for node in stretch] for stretch in stretches]
@@ -119,6 +145,9 @@ def _add_edges(
         for stretch, line, metres in measured[::step]:
             max_kmh, lanes = defaults.max_kmh(way.highway, flow.signed_kmh), defaults.lanes(flow.lanes)
             tail, head = (str(stretch[0]), str(stretch[-1]))[::step]
-            run.append(draft.add_edge(tail, head, Edge(metres, max_kmh, lanes, line[1:-1][::step])))
+            signs = (node for node in stretch[1:-1] if node in facing)
+            met = (node for node in signs if _is_met(flow.direction, facing[node], points[node], line, len(way.flows)))
+            road = road_of(way.highway, tuple(draft.controls[str(node)] for node in met))
+            run.append(draft.add_edge(tail, head, Edge(metres, max_kmh, lanes, line[1:-1][::step], road=road)))
         runs.append(run)
     return runs

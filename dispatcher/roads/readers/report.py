@@ -3,9 +3,17 @@
 import numpy as np
 
 from dispatcher.roads.connectivity import components
+from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.readers.draft import LoadedMap
 
-_MAX_NOTES = 20
+_MAX_NOTES = 30
+
+
+def _delays(network: RoadNetwork) -> str:
+    if network.delay_s is None:
+        return "no delays: edges are driven at their limits unless a history or traffic says otherwise"
+    share = network.delay_s.sum() / (network.length_m / network.max_kmh * 3.6).sum()
+    return f"delays add {share:.0%} to the time at the limits, and a right-angled turn {network.turn_s:g} s"
 
 
 def describe(loaded: LoadedMap) -> str:
@@ -21,6 +29,7 @@ def describe(loaded: LoadedMap) -> str:
         f"  {np.sum(network.key > 0)} parallel edges, {np.sum(network.tail == network.head)} loops",
         f"  {len(network.forbidden_turns)} forbidden turns; U-turns {u_turns}",
         f"  speed limits from {slowest:.0f} to {fastest:.0f} km/h, median {usual:.0f}",
+        f"  {_delays(network)}",
         f"  latitude {network.lat.min():.4f} to {network.lat.max():.4f}, "
         f"longitude {network.lon.min():.4f} to {network.lon.max():.4f}",
     ]

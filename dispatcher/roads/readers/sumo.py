@@ -6,10 +6,18 @@ from typing import Any
 from sumolib.net import NetReader
 
 from dispatcher.roads.network import EdgeName
+from dispatcher.roads.readers.delays import Control, Road
 from dispatcher.roads.readers.draft import Draft, Edge
 from dispatcher.roads.readers.projection import Projection, projection_from
 
 VEHICLE_CLASS = "passenger"
+_SPEED_SHARE = 0.9
+_CONTROLS: dict[str, Control] = {
+    "traffic_light": "signal",
+    "traffic_light_right_on_red": "signal",
+    "traffic_light_unregulated": "signal",
+    "allway_stop": "stop sign",
+}
 _AROUND_THE_ORIGIN = "+proj=tmerc +lat_0=0 +lon_0=0 +datum=WGS84"
 
 
@@ -39,12 +47,21 @@ def _add_roads(draft: Draft, net: Any) -> None:
         draft.nodes |= {tail.getID(): start, head.getID(): end}
         max_kmh = round(max(lane.getSpeed() for lane in lanes) * 3.6, 4)
         draft.flag_if_absurd(max_kmh)
-        road = Edge(edge.getLength(), max_kmh, len(lanes), bends, edge.getID())
+        road = Edge(edge.getLength(), max_kmh, len(lanes), bends, edge.getID(), Road(_rank(edge), _SPEED_SHARE))
+        if control := _CONTROLS.get(head.getType()):
+            draft.controls[head.getID()] = control
         names[edge] = draft.add_edge(tail.getID(), head.getID(), road)
     for edge, name in names.items():
         connected = edge.getAllowedOutgoing(VEHICLE_CLASS)
         exits = (onward for onward in edge.getToNode().getOutgoing() if onward in names)
         draft.forbidden_turns += [(name, names[onward]) for onward in exits if onward not in connected]
+    draft.assume_delays()
+
+
+def _rank(edge: Any) -> int:
+    """SUMO's priorities have no fixed scale, so they only say which roads of a junction give way."""
+    highest = max(other.getPriority() for other in edge.getToNode().getIncoming())
+    return 2 if edge.getPriority() == highest else 1
 
 
 def _projection(net: Any, draft: Draft) -> Projection:

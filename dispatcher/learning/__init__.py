@@ -1,0 +1,1 @@
+"""Learns travel times from past trips, and estimates those of others."""
