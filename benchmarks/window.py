@@ -1,9 +1,12 @@
 """Windows with 1,000 open requests, 125 vehicles and new traffic on every edge. Run as `python -m benchmarks.window`.
 
+Its arguments are the number of windows, and a history that `dispatcher learn` wrote for Manhattan.
+
 Each window's time includes reading that traffic from JSON, and writing the messages and the stored records.
 """
 
 import sys
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
@@ -33,6 +36,8 @@ def counts(city: City, now_s: float, random: np.random.Generator) -> bytes:
 def main() -> None:
     config_path, events_path = scenario_files("batch-1000")
     config, random = load_config(config_path), np.random.default_rng(0)
+    if sys.argv[2:]:
+        config = config.model_copy(update={"history": Path(sys.argv[2])})
     city, events = loaded(config, events_path)
     requests = [event for event in events if isinstance(event.content, RequestCreated)]
     zone, now_s, timings = Zone(city, "default"), requests[0].content.at, []

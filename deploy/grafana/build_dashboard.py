@@ -21,11 +21,25 @@ def by_zone(gauge: str) -> str:
     return f"max by (zone) (dispatcher_{gauge})"
 
 
+ON_TIME = (
+    'sum by (zone) (rate(dispatcher_deadline_deliveries_total{outcome="on_time"}[30m]))'
+    " / sum by (zone) (rate(dispatcher_deadline_deliveries_total[30m]))"
+)
+
 # Row -> panel -> unit, and the query for each legend.
 ROWS = {
     "Fleet": {
         "Requests": ("short", {"open, {{zone}}": by_zone("open_requests")}),
         "Lateness": ("short", {"late requests, {{zone}}": by_zone("late_requests")}),
+        "Deliveries on time": ("percentunit", {"{{zone}}": ON_TIME}),
+        "ETA error": (
+            "s",
+            {
+                "median, {{zone}}": quantile(0.5, "eta_error_seconds", "le, zone"),
+                "p90, {{zone}}": quantile(0.9, "eta_error_seconds", "le, zone"),
+            },
+        ),
+        "Travel times over usual": ("percentunit", {"{{zone}}": by_zone("slowdown_ratio")}),
         "CO₂": ("massg", {"{{zone}}": by_zone("co2_grams")}),
         "Vehicles": (
             "short",

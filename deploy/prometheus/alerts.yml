@@ -72,3 +72,21 @@ groups:
         for: 15m
         labels: {severity: ticket}
         annotations: {summary: "Over a fifth of zone {{ $labels.zone }}'s open requests are late."}
+
+      - alert: DeliveriesLate
+        expr: >-
+          sum by (zone) (increase(dispatcher_deadline_deliveries_total{outcome="late"}[1h]))
+          > 0.15 * sum by (zone) (increase(dispatcher_deadline_deliveries_total[1h]))
+          and sum by (zone) (increase(dispatcher_deadline_deliveries_total[1h])) >= 20
+        for: 10m
+        labels: {severity: ticket}
+        annotations: {summary: "Over 15% of zone {{ $labels.zone }}'s deliveries in the last hour were late."}
+
+      - alert: EtasOff
+        expr: >-
+          sum by (zone) (increase(dispatcher_eta_error_seconds_sum[1h]))
+          > 600 * sum by (zone) (increase(dispatcher_eta_error_seconds_count[1h]))
+          and sum by (zone) (increase(dispatcher_eta_error_seconds_count[1h])) >= 20
+        for: 10m
+        labels: {severity: ticket}
+        annotations: {summary: "Zone {{ $labels.zone }}'s ETAs are off by over ten minutes on average."}

@@ -141,3 +141,25 @@ tests:
         exp_alerts:
           - exp_labels: {severity: ticket, zone: north}
             exp_annotations: {summary: Over a fifth of zone north's open requests are late.}
+
+  - interval: 1m
+    input_series:
+      - {series: 'dispatcher_deadline_deliveries_total{zone="north",outcome="late"}', values: 0+1x40}
+      - {series: 'dispatcher_deadline_deliveries_total{zone="north",outcome="on_time"}', values: 0+3x40}
+      - {series: 'dispatcher_deadline_deliveries_total{zone="south",outcome="late"}', values: 0+1x40}
+      - {series: 'dispatcher_deadline_deliveries_total{zone="south",outcome="on_time"}', values: 0+9x40}
+      - {series: 'dispatcher_eta_error_seconds_sum{zone="north"}', values: 0+200x40}
+      - {series: 'dispatcher_eta_error_seconds_count{zone="north"}', values: 0+2x40}
+      - {series: 'dispatcher_eta_error_seconds_sum{zone="south"}', values: 0+1400x40}
+      - {series: 'dispatcher_eta_error_seconds_count{zone="south"}', values: 0+2x40}
+    alert_rule_test:
+      - alertname: DeliveriesLate
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: ticket, zone: north}
+            exp_annotations: {summary: Over 15% of zone north's deliveries in the last hour were late.}
+      - alertname: EtasOff
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: ticket, zone: south}
+            exp_annotations: {summary: Zone south's ETAs are off by over ten minutes on average.}

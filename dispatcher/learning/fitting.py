@@ -68,7 +68,7 @@ def fit(features: Features, usual_s: Floats, trips: Trips, routes: Routes, befor
 class _Model:
     def __init__(self, features: Features, usual_s: Floats, trips: Trips, routes: Routes) -> None:
         self._features, self._usual_s, self._routes = features, usual_s, routes
-        self._log_s, self._approach_s = np.log(trips.duration_s), trips.is_whole * _APPROACH_SD_S
+        self._log_s, self._approach_s = np.log(trips.duration_s), trips.doors / 2 * _APPROACH_SD_S
         self._first = np.cumsum(routes.counts) - routes.counts
         self._cell = features.group[routes.edges] * SLOTS + np.repeat(routes.slot, routes.counts)
         empty_s = np.add.reduceat(usual_s[routes.edges], self._first)

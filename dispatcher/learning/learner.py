@@ -105,7 +105,7 @@ class _Learner:
             return empty_s + routes.turns_s, empty_s
         by_slot = fitted.by_slot[self._features.group[routes.edges], np.repeat(routes.slot, routes.counts)]
         edges_s = np.maximum(edges_s * np.exp(fitted.level[routes.edges] + by_slot), self._layout.limit_s[routes.edges])
-        return np.add.reduceat(edges_s, first) + routes.turns_s + fitted.approach_s * trips.is_whole, empty_s
+        return np.add.reduceat(edges_s, first) + routes.turns_s + fitted.approach_s * trips.doors / 2, empty_s
 
     def history(self, fitted: Fit, trips: int) -> History:
         layout = self._layout

@@ -57,7 +57,7 @@ def _stretches(messages: list[Received], city: City, dropped: Dropped, progress:
         found += _driven([message for _, message in sorted(own, key=lambda entry: entry[0])], city, dropped)
     start_s, end_s = (np.array([getattr(each, name) for each in found], float) for name in ("start_s", "end_s"))
     origin, target = (np.array([each.nodes[end] for each in found], np.int32) for end in (0, -1))
-    return Trips(start_s, end_s - start_s, origin, target, np.zeros(len(found), bool))
+    return Trips(start_s, end_s - start_s, origin, target, np.array([each.doors for each in found], np.int32))
 
 
 class _Command:
@@ -76,7 +76,7 @@ class _Command:
 
 def _driven(messages: list[VehicleState | _Command], city: City, dropped: Dropped) -> Iterator[Stretch]:
     network = city.network
-    track, means, cruise, stops = Track(network), Commanded(network), Commanded(network), set[int]()
+    track, means, cruise, stops = Track(network, to_doors=True), Commanded(network), Commanded(network), set[int]()
     for message in messages:
         if isinstance(message, _Command):
             if track.is_between_stretches:

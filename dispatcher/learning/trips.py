@@ -27,7 +27,7 @@ class Trips(NamedTuple):
     duration_s: Floats
     origin: Ints
     target: Ints
-    is_whole: Flags  # from door to door, rather than a stretch of a longer drive
+    doors: Ints  # how many of its two ends are stops, rather than points of a longer drive
 
     def take(self, which: Flags | Ints) -> "Trips":
         return Trips(*(column[which] for column in self))  # type: ignore[arg-type]
@@ -74,7 +74,7 @@ def trips_in(rows: TripTable, snapper: Snapper, dropped: Dropped, progress: Prog
     is_read[list(rows.faults)] = False
     origin, target = snapped(rows.places[is_read], snapper, progress).T
     start_s = rows.start_s[is_read]
-    trips = Trips(start_s, rows.end_s[is_read] - start_s, origin, target, np.ones(len(origin), bool))
+    trips = Trips(start_s, rows.end_s[is_read] - start_s, origin, target, np.full(len(origin), 2, np.int32))
     return dropped.keep(trips, (trips.origin == OFF_MAP) | (trips.target == OFF_MAP), "an end off the map")
 
 

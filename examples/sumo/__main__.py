@@ -1,5 +1,6 @@
 """Run as `python -m examples.sumo [NET.net.xml]`."""
 
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
@@ -7,7 +8,7 @@ from tempfile import TemporaryDirectory
 import click
 
 from dispatcher.errors import InputError
-from examples.sumo.loop import Experiment, Outcome, run
+from examples.sumo.loop import Experiment, Outcome, learn_from, run
 from examples.sumo.town import generate_grid
 
 FEEDS = ("nothing", "counts", "speeds")
@@ -20,7 +21,10 @@ FEEDS = ("nothing", "counts", "speeds")
 @click.option("--cars-per-km", type=click.FloatRange(0, 100), default=12.0, show_default=True)
 @click.option("--speed", type=click.FloatRange(1, 100), default=25.0, show_default=True, help="Times real time.")
 @click.option("--runs", type=click.IntRange(1, 100), default=1, show_default=True, help="Each has its own seed.")
-def main(net: Path | None, feeds: tuple[str, ...], orders: int, cars_per_km: float, speed: float, runs: int) -> None:
+@click.option("--learn-from", "lessons", type=click.IntRange(0, 100), default=0, help="Other runs to learn from first.")
+def main(
+    net: Path | None, feeds: tuple[str, ...], orders: int, cars_per_km: float, speed: float, runs: int, lessons: int
+) -> None:
     """Deliver the same orders in SUMO once for each feed, and compare planned with actual arrival times.
 
     Without NET, the town is a grid with traffic lights.
@@ -29,12 +33,16 @@ def main(net: Path | None, feeds: tuple[str, ...], orders: int, cars_per_km: flo
     click.echo("|---|---|---|---|---|---|")
     with TemporaryDirectory() as folder:
         net = net or generate_grid(Path(folder, "grid.net.xml"))
-        for feed in feeds:
-            try:
-                outcomes = [run(Experiment(net, orders, cars_per_km, speed, seed), feed) for seed in range(runs)]
-            except InputError as error:
-                raise click.UsageError(str(error)) from None
-            click.echo(f"| {feed} | {_figures(outcomes, orders * runs)} |")
+        experiment = Experiment(net, orders, cars_per_km, speed, seed=0)
+        try:
+            if lessons:
+                earlier = [run(replace(experiment, seed=runs + n), "nothing") for n in range(lessons)]
+                experiment = replace(experiment, history=learn_from(earlier, experiment, Path(folder)))
+            for feed in feeds:
+                outcomes = [run(replace(experiment, seed=seed), feed) for seed in range(runs)]
+                click.echo(f"| {feed} | {_figures(outcomes, orders * runs)} |")
+        except InputError as error:
+            raise click.UsageError(str(error)) from None
 
 
 def _figures(outcomes: list[Outcome], orders: int) -> str:

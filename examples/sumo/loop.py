@@ -11,6 +11,10 @@ from typing import Any
 import orjson
 
 from dispatcher.errors import InputError
+from dispatcher.formats.output_files import write_messages
+from dispatcher.learning.learner import learn
+from dispatcher.learning.sources import read_source
+from dispatcher.learning.trips import Dropped
 from dispatcher.messages.config import Config
 from dispatcher.messages.times import parse_time
 from dispatcher.online.city import City
@@ -18,6 +22,7 @@ from dispatcher.roads.connectivity import components
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph
 from dispatcher.roads.readers import load_network
+from dispatcher.roads.times.history_file import write_history
 from dispatcher.simulation.navigator import Navigator
 from dispatcher.simulation.vehicle import Goods
 from examples.sumo.town import Town, running_sumo
@@ -42,6 +47,7 @@ class Experiment:
     cars_per_km: float
     speed: float
     seed: int
+    history: Path | None = None
 
 
 @dataclass
@@ -51,6 +57,7 @@ class Outcome:
     goods: Goods = field(default_factory=Goods)
     statuses: dict[str, str] = field(default_factory=dict)
     messages: Counter[str] = field(default_factory=Counter)  # by type, in both directions
+    states: list[dict[str, Any]] = field(default_factory=list)  # all that the vans reported
 
     def arrivals_s(self) -> list[tuple[float, float]]:
         """For each delivery, the first `eta` that it was given and its real start, both counted from the order."""
@@ -67,6 +74,18 @@ def run(experiment: Experiment, feed: str) -> Outcome:
     with embedded_broker() as broker, running_sumo(experiment.net, experiment.seed):
         city = City(_config(experiment, network.node_ids[depot], broker), network)
         return asyncio.run(_serve(_World(city, experiment, feed, depot, customers)))
+
+
+def learn_from(outcomes: list[Outcome], experiment: Experiment, folder: Path) -> Path:
+    """A history from the vans' reports in these runs, as `dispatcher learn` makes it."""
+    states, history, network = folder / "states.jsonl", folder / "history", load_network(experiment.net)
+    # Each run has a clock of its own, so its vans need names of their own.
+    named = (state | {"vehicle": f"{n}/{state['vehicle']}"} for n, each in enumerate(outcomes) for state in each.states)
+    write_messages(states, named)
+    city, dropped = City(_config(experiment, network.node_ids[0], "localhost:9092"), network), Dropped()
+    trips = read_source(states, city, dropped, lambda _: None)
+    write_history(history, learn(city, trips, dropped, lambda _: None)[0])
+    return history
 
 
 def _places(network: RoadNetwork, experiment: Experiment) -> list[int]:
@@ -86,6 +105,7 @@ def _config(experiment: Experiment, depot: str, broker: str) -> Config:
     return Config.model_validate(
         {
             "network": experiment.net,
+            "history": experiment.history,
             "vehicles": [van | {"load_s": 30, "reports_state": True}],
             "prices": {"latest_arrival_per_hour": 100},
             "planning": {"window_s": 10, "budget_s": 0.05, "max_hold_s": 0},
@@ -153,6 +173,7 @@ class _World:
         for van in self._vans.values():
             van.follow(now_s)
         messages = [van.report(now_s) for van in self._vans.values()] if second % _REPORT_EVERY_S == 0 else []
+        self._outcome.states += messages
         if second % _COUNT_EVERY_S == 0 and self._feed != "nothing":
             rows = self._town.take_counts(with_speeds=self._feed == "speeds")
             messages.append({"type": "traffic.counts", "at": now_s, "edges": rows})

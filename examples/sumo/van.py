@@ -37,7 +37,7 @@ class SumoVan(SimulatedVehicle):
         if isinstance(self._current, EdgeDrive):
             if has_news or not self._edges_left:
                 self._steer([self._roads[edge] for edge in self._route(self._current, now_s)])
-            libsumo.vehicle.setMaxSpeed(self._id, self._current.speed_mps)
+            libsumo.vehicle.setMaxSpeed(self._id, self._current.cruise_mps or self._current.speed_mps)
 
     def report(self, now_s: float) -> Report:
         """On the road it gives its coordinates, so the dispatcher also sees it wait in a queue."""

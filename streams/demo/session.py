@@ -27,6 +27,7 @@ from streams.worker import Worker
 DEMO_CONFIG = Path(__file__).with_name("dispatcher.toml")
 _SPEED = 15
 _BREAKDOWN_GAP_S = 120
+_SLOWER, _NOISE = 0.3, 0.1
 
 
 def run_demo(seconds: float | None, port: int | None, faults: Faults) -> None:
@@ -34,6 +35,11 @@ def run_demo(seconds: float | None, port: int | None, faults: Faults) -> None:
         click.echo(f"Kafka broker  {broker}")
         config = _configure(broker, _usual_port() if port is None else port, faults)
         logs.configure(config.log)
+        if not faults.has_true_times:
+            faults = replace(faults, slower=_SLOWER, noise=_NOISE)
+        click.echo(
+            f"The streets are {faults.slower:.0%} slower than the planner expects. It learns that from the vans."
+        )
         asyncio.run(_run(City.load(config), seconds, replace(faults, breakdown_gap_s=_BREAKDOWN_GAP_S)))
 
 

@@ -26,7 +26,7 @@ def simulate(city: City, clock: Clock, faults: Faults, stop: Event, id_prefix: s
     config, random = city.config, Random(faults.seed)
     fleet = SimulatedFleet(config, city.network, faults)
     customers, jams = Customers(city, random, id_prefix), Jams(city.network, random)
-    traffic = Traffic(city.network, config.roads, config.component)
+    traffic = Traffic(city.network, config.roads, config.component, tells_sources=True)
     with Sender(config.kafka) as sender, Follower(config.kafka, [_COMMANDS, _TRAFFIC]) as follower:
         while not stop.is_set():
             records = follower.poll(_TICK_S)

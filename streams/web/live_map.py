@@ -2,8 +2,10 @@
 
 import asyncio
 import gzip
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from statistics import fmean
 
 import orjson
 from aiohttp import web
@@ -12,6 +14,7 @@ from dispatcher.messages.inputs import RequestCreated, VehicleState
 from dispatcher.messages.outputs import Output
 from dispatcher.messages.received import Received
 from dispatcher.online.city import City
+from dispatcher.online.requests.ledger import Delivery
 from dispatcher.online.zone import WindowReport
 from dispatcher.roads.traffic import Conditions
 from dispatcher.viewer import entries
@@ -21,6 +24,9 @@ from streams.web.feed import Feed
 from streams.web.shown_requests import ShownRequests
 
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+
+
+_RECENT_DELIVERIES = 50
 
 
 class LiveMap:
@@ -36,6 +42,7 @@ class LiveMap:
         self._reports: dict[str, WindowReport | None] = {}
         self._conditions: Conditions | None = None
         self._solve_s = 0.0
+        self._deliveries: deque[Delivery] = deque(maxlen=_RECENT_DELIVERIES)
         self._packed_city = cache(lambda: _pack(self._describe_city()))
 
     def routes(self) -> list[web.RouteDef]:
@@ -70,6 +77,7 @@ class LiveMap:
                 self._requests.take_status(zone, message, is_new=report is not None)
         self._requests.forget_oldest()
         self._reports[zone] = report
+        self._deliveries += report.deliveries if report else ()
         if report and report.is_solved:
             self._solve_s = sum(report.seconds.values())
         if self._conditions is None or not conditions.equals(self._conditions):
@@ -84,8 +92,12 @@ class LiveMap:
     def figures(self) -> dict[str, str]:
         reports = [report for report in self._reports.values() if report]
         late, late_s = sum(each.late_requests for each in reports), sum(each.late_s for each in reports)
+        errors_s = [abs(delivery.eta_error_s) for delivery in self._deliveries]
+        slowdown = max((each.slowdown for each in reports), default=1.0)
         return {
             "Delivered": f"{self._requests.delivered:,}",
+            "ETA error": f"{fmean(errors_s):,.0f} s" if errors_s else "none yet",
+            "Travel times": f"{slowdown:.0%} of usual",
             "Running late": f"{late:,}, by {late_s / 60:,.1f} min" if late else "0",
             "CO₂": f"{sum(each.co2_kg for each in reports):,.1f} kg",
             "Last solve": f"{self._solve_s * 1000:,.0f} ms",

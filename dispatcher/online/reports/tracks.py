@@ -1,9 +1,10 @@
 """Cuts a vehicle's reports into stretches of driving from one junction to another, without its stops and waits."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 from itertools import pairwise
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ _AT_NODE_M = 40
 # No signal or queue holds a vehicle at one node for longer, and a longer silence may hide a stop.
 _LONGEST_DELAY_S = 420
 _USUAL_S, _SHORTEST_S = 120, 20
+# Reports this close together in time and this near to a stop tell when the vehicle came, and when it was done there.
+_DENSE_S, _AT_DOOR_M = 10, 10
+_PULLING_OUT_S = 60
 # Within this share of the commanded time, a vehicle may simply have done as it was told.
 OBEDIENT = 0.03
 
@@ -26,6 +30,7 @@ class Stretch(NamedTuple):
     nodes: list[int]  # those at which it was seen
     start_s: float
     end_s: float
+    doors: int = 0  # how many of its two ends are stops
 
 
 @dataclass(slots=True)
@@ -36,6 +41,9 @@ class _Pass:
     nearest_s: float
     nearest_m: float
     is_stop: bool
+    # When it came to stand there and when it set out again, if the reports are close enough together to tell.
+    arrived_s: float | None = None
+    left_s: float | None = None
 
 
 class Commanded:
@@ -79,10 +87,10 @@ class Commanded:
 
 
 class Track:
-    """The times of arriving at a stop and of leaving it are not known, so a stretch runs between nodes passed."""
+    """A stretch runs between nodes that the vehicle passed. With `to_doors` it runs on to a stop, if that is timed."""
 
-    def __init__(self, network: RoadNetwork) -> None:
-        self._network = network
+    def __init__(self, network: RoadNetwork, *, to_doors: bool = False) -> None:
+        self._network, self._to_doors = network, to_doors
         self._passed: list[_Pass] = []
         self._present: _Pass | None = None
         self._goods: frozenset[str] | None = None
@@ -101,12 +109,21 @@ class Track:
         if report.node is None and report.lat is not None and report.lon is not None:
             away_m = distance_m((report.lat, report.lon), (self._network.lat.item(node), self._network.lon.item(node)))
         has_stopped = self._goods_have_changed(report) or report.status == "out_of_service"
+        gap_s = at_s - present.last_s if present else inf
+        between_s = at_s - gap_s / 2 if gap_s <= _DENSE_S and self._to_doors else None
         if present is not None and present.node == node:
             present.last_s, present.is_stop = at_s, present.is_stop or is_stop or has_stopped
-            if away_m < present.nearest_m - 1:
+            if away_m <= _AT_DOOR_M < present.nearest_m:
+                present.arrived_s = between_s
+            if has_stopped:
+                present.left_s = between_s
+            elif present.left_s and away_m <= _AT_DOOR_M and at_s > present.left_s + _PULLING_OUT_S:
+                present.left_s = None  # it waits for something else
+            if away_m < present.nearest_m - 1 or away_m <= _AT_DOOR_M < present.nearest_m:
                 present.nearest_s, present.nearest_m = at_s, away_m
             return None
         self._present = _Pass(node, at_s, at_s, at_s, away_m, is_stop or has_stopped)
+        self._present.arrived_s = between_s if away_m <= _AT_DOOR_M and not has_stopped else None
         if present is None:
             return None
         present.is_stop |= has_stopped or at_s - present.first_s > _LONGEST_DELAY_S
@@ -119,13 +136,19 @@ class Track:
         return has_changed
 
     def _leave(self, left: _Pass) -> Stretch | None:
-        if not left.is_stop and left.nearest_m <= _AT_NODE_M:
-            self._passed.append(left)
         passed = self._passed
+        if not left.is_stop and left.nearest_m <= _AT_NODE_M:
+            passed.append(left)
+        elif left.is_stop and left.arrived_s is not None:
+            passed.append(replace(left, nearest_s=left.arrived_s))
         duration_s = passed[-1].nearest_s - passed[0].nearest_s if passed else 0.0
         if not left.is_stop and duration_s < _USUAL_S:
             return None
-        self._passed = [] if left.is_stop else passed[-1:]
+        if left.is_stop:
+            self._passed = [] if left.left_s is None else [replace(left, nearest_s=left.left_s)]
+        else:
+            self._passed = passed[-1:]
         if duration_s < _SHORTEST_S:
             return None
-        return Stretch([each.node for each in passed], passed[0].nearest_s, passed[-1].nearest_s)
+        first, last = passed[0], passed[-1]
+        return Stretch([each.node for each in passed], first.nearest_s, last.nearest_s, first.is_stop + last.is_stop)

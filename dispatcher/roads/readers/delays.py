@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 Control = Literal["signal", "stop sign", "give-way sign", "crossing"]
 
 # A right-angled turn, for braking and picking up speed again.
-TURN_S = 5.0
+TURN_S = 4.0
 
 _CONTROL_OF_TAG: dict[str, Control] = {
     "traffic_signals": "signal",
@@ -16,23 +16,23 @@ _CONTROL_OF_TAG: dict[str, Control] = {
     "mini_roundabout": "give-way sign",
     "crossing": "crossing",
 }
-_CONTROL_S: dict[Control, float] = {"signal": 8.0, "stop sign": 6.0, "give-way sign": 3.0, "crossing": 1.0}
+_CONTROL_S: dict[Control, float] = {"signal": 9.5, "stop sign": 6.0, "give-way sign": 3.0, "crossing": 1.0}
 # At a signal, the lesser road has the shorter green. With no signal, it gives way.
-_LESSER_ROAD_S = 4.0
-_EQUAL_ROADS_S = 2.0
+_LESSER_ROAD_S = 3.0
+_EQUAL_ROADS_S = 1.0
 # Signals this close together belong to one junction, and a vehicle waits at only one of them.
 _ONE_JUNCTION_M = 30.0
 # By class: its rank at junctions, and the share of the limit that bends, parked cars and other traffic leave.
 _CLASSES = {
-    "motorway": (7, 0.9),
-    "trunk": (6, 0.9),
-    "primary": (5, 0.9),
-    "secondary": (4, 0.85),
-    "tertiary": (3, 0.85),
-    "unclassified": (2, 0.8),
-    "residential": (1, 0.8),
-    "living_street": (0, 0.8),
-    "service": (0, 0.8),
+    "motorway": (7, 1.0),
+    "trunk": (6, 1.0),
+    "primary": (5, 1.0),
+    "secondary": (4, 0.95),
+    "tertiary": (3, 0.95),
+    "unclassified": (2, 0.9),
+    "residential": (1, 0.9),
+    "living_street": (0, 0.9),
+    "service": (0, 0.9),
 }
 _UNKNOWN_CLASS = (2, 0.9)
 
