@@ -52,9 +52,8 @@ def valhalla_s(package: Path, config: Path, points: list[dict[str, float]]) -> f
 
 def main() -> None:
     package = Path(sys.argv[1], "valhalla")
-    print(
-        "| Map | Pairs | At the limits, of Valhalla's time | With delays | 10th to 90th percentile |\n|---|--:|--:|--:|--:|"
-    )
+    print("| Map | Pairs | At the limits, of Valhalla's time | With delays | 10th to 90th percentile |")
+    print("|---|--:|--:|--:|--:|")
     for name in ("krems", "north-bayreuth"):
         source = data_folder() / f"data/maps/{name}.osm.gz"
         network = load_network(source)

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.true_town import run, trips, write_config, write_trips
+
 
 @pytest.fixture(scope="session")
 def shared():
@@ -11,3 +13,11 @@ def shared():
     if not folder:
         pytest.skip("DISPATCHER_DATA is not set")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def town_history(tmp_path_factory):
+    """Learned from two weeks of the true town's trips."""
+    folder = tmp_path_factory.mktemp("town")
+    run("learn", write_config(folder), write_trips(folder / "trips.csv", trips(4000)), "--out", folder / "history")
+    return folder / "history"

@@ -77,7 +77,7 @@ class RoadWatch:
                 return  # it was told to go slowly
             if took_s >= commanded_s * (1 - OBEDIENT):
                 took_s = max(min(usual_s, expected_s), min(took_s, expected_s) * exp(-_HIDDEN_SLACK))
-        usual.observe(self._slowdown, edges, stretch.start_s, stretch.end_s, took_s)
+        usual.observe(self._slowdown, edges, stretch.start_s, stretch.end_s, took_s, is_traced=True)
 
 
 def _note_steps(commanded: Commanded, vehicle: Vehicle) -> None:

@@ -95,13 +95,13 @@ class Planner:
         solution = solve(timer, routes, 1.0)
         if short := _short_of_range(timer, routes, solution):
             frugal = timer_on(self._fleet(task, conditions, times, short), self._method.paths)
-            start = [routes[v] if v in short else route for v, route in enumerate(_routes(timer.graph, solution))]
+            start = [routes[v] if v in short else route for v, route in enumerate(solution.routes(len(routes)))]
             if (second := solve(frugal, start, 0.1)).merit < solution.merit:
                 timer, solution = frugal, second
                 previous = [previous_route(timer.graph, vehicle) for vehicle in range(len(task.starts))]
         graph, refinement = timer.graph, Refinement(timer, self._config, solution.tours)
         if _may_need_quickest_paths(graph, solution):
-            second = solve(timer_on(graph.fleet, Paths.QUICKEST), _routes(graph, solution), 0.1)
+            second = solve(timer_on(graph.fleet, Paths.QUICKEST), solution.routes(len(routes)), 0.1)
             if second.merit[:-1] < solution.merit[:-1]:
                 solution, refinement = second, Refinement(timer, self._config, second.tours)
                 refinement.economise()
@@ -162,10 +162,3 @@ def _may_need_quickest_paths(graph: CompleteGraph, solution: Candidate) -> bool:
     stops = graph.problem.stops
     has_deadline = np.isin(stops.order[np.isfinite(stops.latest_s)], solution.left_out).any()
     return graph.paths is Paths.CHEAPEST and bool(has_deadline)
-
-
-def _routes(graph: CompleteGraph, solution: Candidate) -> Routes:
-    routes: Routes = [[] for _ in graph.task.starts]
-    for timed in solution.tours:
-        routes[timed.tour.vehicle] = timed.tour.visits
-    return routes

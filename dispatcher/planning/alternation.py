@@ -16,6 +16,7 @@ from dispatcher.planning.model.visits import NONE, Routes, stops_in
 
 # Of the budget that is left, when the speeds or the paths may give the next round something new.
 _ROUND_SHARE = 0.8
+_LAST_SHARE = 0.1
 # A leg counts as changed when its cost or its time differs by this share from what the search took it for.
 _CHANGE = 0.005
 
@@ -27,6 +28,10 @@ class Candidate:
     # Lower is better: the orders left out by falling rank, the vehicles with no way home, whether a capacity rule
     # is broken, and the cost.
     merit: tuple[float, ...]
+
+    def routes(self, vehicles: int) -> Routes:
+        by_vehicle = {timed.tour.vehicle: timed.tour.visits for timed in self.tours}
+        return [by_vehicle.get(vehicle, []) for vehicle in range(vehicles)]
 
 
 class Alternation:
@@ -48,6 +53,7 @@ class Alternation:
         router, problem = attempt
         solutions: list[Candidate] = []
         tours: list[TimedTour] = []
+        shed: set[tuple[int, int]] = set()
         share = 1.0 if self._is_exact() else _ROUND_SHARE
         for done in range(self._rounds):
             left = 1.0 if budget.iterations is None else (1 - share) ** done
@@ -55,6 +61,7 @@ class Alternation:
             self._watch.lap("search")
             tours, is_feasible = self._on_roads(routes, tours)
             solutions.append(self._solution(tours))
+            shed |= set() if is_feasible else _served(problem, tours) - _served(problem, solutions[-1].tours)
             if is_feasible and ((done and routes == before) or share == 1.0 or not budget.remaining_s):
                 break
             revised, rule = _corrected(problem, tours), self._method.capacity_rule
@@ -62,7 +69,23 @@ class Alternation:
             if revised is None:
                 break
             problem = revised
+        best = min(solutions, key=lambda solution: solution.merit)
+        if best.left_out and shed:
+            solutions.append(self._elsewhere(attempt, best, shed, budget))
         return min(solutions, key=lambda solution: solution.merit)
+
+    def _elsewhere(self, attempt: Attempt, best: Candidate, shed: set[tuple[int, int]], budget: Budget) -> Candidate:
+        """A last round in which no order goes to a vehicle that has had to shed it.
+
+        It has the legs as first measured, since one vehicle's way round for a turn says little about another's.
+        """
+        router, problem = attempt
+        allowed = problem.orders.allowed.copy()
+        allowed[tuple(np.array(sorted(shed)).T)] = False
+        problem = problem._replace(orders=problem.orders._replace(allowed=allowed))
+        routes = router.route(problem, best.routes(len(self._graph.task.starts)), budget.share(_LAST_SHARE), self._seed)
+        self._watch.lap("search")
+        return self._solution(self._on_roads(routes, best.tours)[0])
 
     def _is_exact(self) -> bool:
         """Whether the complete graph already has every leg as it will be driven."""
@@ -104,6 +127,12 @@ class Alternation:
             kept = without_order(problem, vehicle, timed.tour.visits, least)
             (timed,) = self._timer.time([recover(graph, vehicle, kept)])
         return timed
+
+
+def _served(problem: RoutingProblem, tours: list[TimedTour]) -> set[tuple[int, int]]:
+    """Each order that the tours take on, with its vehicle."""
+    orders = ((problem.stops.order.item(stop), t.tour.vehicle) for t in tours for stop in stops_in(t.tour.visits))
+    return {(order, vehicle) for order, vehicle in orders if problem.orders.carrier[order] == NONE}
 
 
 def _corrected(problem: RoutingProblem, tours: list[TimedTour]) -> RoutingProblem | None:

@@ -41,7 +41,7 @@ def delivered_s(said, id_):
     return seconds(last["at"])
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(40), 63, 119, 192, 203, 289, 431, 567, 683, 704, 856, 1869, 4871])
 def test_a_random_day_keeps_every_rule_and_makes_sense(seed):
     assert complaints(ordinary_day(seed)) == []
 

@@ -36,8 +36,8 @@ class SimplePolicy:
         self.kinds, network = city.config.vehicles, day.network
         roads = nx.DiGraph()
         for (tail, head, _), length_m, kmh in zip(network.edge_names, network.length_m, network.max_kmh, strict=True):
-            roads.add_edge(tail, head, m=length_m, s=length_m / min(kmh, 50) * 3.6)
-        self._roads, self._paths = roads, dict(nx.all_pairs_dijkstra_path(roads, weight="s"))
+            roads.add_edge(tail, head, m=length_m, s=length_m / min(kmh, 50) * 3.6, quickest_s=length_m / kmh)
+        self._roads, self._paths = roads, dict(nx.all_pairs_dijkstra_path(roads, weight="quickest_s"))
         # A U-turn may cost a drive round the block or to the end of the street.
         self.turn_m = 0 if network.lists_u_turns else 24_000
         changes_s = [event["at"] for event in day.events if "edges" in event]

@@ -56,6 +56,7 @@ def encode_slowdown(slowdown: Slowdown) -> Record:
         "at_s": slowdown.at_s,
         "centres": slowdown.centres.tolist(),
         "causes": slowdown.causes.tolist(),
+        "trend": slowdown.trend.tolist(),
         "covariance": slowdown.covariance.tolist(),
     }
 
@@ -63,7 +64,7 @@ def encode_slowdown(slowdown: Slowdown) -> Record:
 def decode_slowdown(record: Record, layout: EdgeLayout) -> Slowdown:
     slowdown = Slowdown(layout, np.array(record["centres"]))
     slowdown.at_s, slowdown.causes = record["at_s"], np.array(record["causes"])
-    slowdown.covariance = np.array(record["covariance"])
+    slowdown.trend, slowdown.covariance = np.array(record["trend"]), np.array(record["covariance"])
     return slowdown
 
 

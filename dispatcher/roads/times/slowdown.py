@@ -23,9 +23,13 @@ PASSING, LASTING, CONGESTION, AREA = (
 _CITY_CAUSES = 3
 # A drive of ten minutes strays this far by chance, and a shorter one further.
 _NOISE, _NOISE_BY_DURATION = 0.25, -0.25
+# Much of that comes from not knowing its route, so one whose route was traced has this share of it.
+_TRACED_NOISE = 0.4
 # A drive that surprises by more standard deviations counts as one that surprises by this many.
 _MOST_SURPRISE = 2.0
 _MAX_LOG = 2.0
+# The weight of the last drive in a trend, and the trends that chance explains.
+_TREND_RATE, _CITY_TREND, _AREA_TREND = 0.25, 0.7, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +56,9 @@ class Slowdown:
         centres_m = flat_m(self.centres[:, 0], self.centres[:, 1], layout.origin)
         self._area_of: Ints = KDTree(centres_m).query(layout.middle_m(layout.origin))[1]
         self._size, self._lasts_s = np.array([PASSING, LASTING, CONGESTION, *[AREA] * len(self.centres)]).T
+        self._chance_trend = np.where(np.arange(len(self._size)) < _CITY_CAUSES, _CITY_TREND, _AREA_TREND)
         self.at_s = 0.0
+        self.trend: Floats = np.zeros(len(self._size))  # the recent mean surprise, in units of the noise
         self.causes: Floats = np.zeros(len(self._size))
         self.covariance: Floats = np.diag(self._size**2)
 
@@ -64,7 +70,9 @@ class Slowdown:
         change = self.causes - earlier.causes * np.exp(-max(0.0, self.at_s - earlier.at_s) / self._lasts_s)
         return float(np.abs(change[0] + change[1] + change[2] / 2 + change[_CITY_CAUSES:]).max())
 
-    def observe(self, edges: Ints, usual_s: Floats, congestion: Floats, ratio: float, at_s: float) -> None:
+    def observe(
+        self, edges: Ints, usual_s: Floats, congestion: Floats, ratio: float, at_s: float, *, is_traced: bool
+    ) -> None:
         """Take in a drive that has ended, and took `ratio` times its usual time."""
         fade = np.exp(-max(0.0, at_s - self.at_s) / self._lasts_s)
         causes, covariance = self.causes * fade, self.covariance * np.outer(fade, fade)
@@ -72,10 +80,18 @@ class Slowdown:
         shares = usual_s / usual_s.sum()
         exposure = np.append((1, 1, shares @ congestion), np.bincount(self._area_of[edges], shares, len(self.centres)))
         noise = _NOISE * (min(max(usual_s.sum(), 30), 3600) / 600) ** _NOISE_BY_DURATION
+        noise *= _TRACED_NOISE if is_traced else 1.0
+        # Surprises that keep pointing one way mean a sudden change, so the quick causes get room to follow it.
+        is_quick, miss = self._lasts_s < LASTING[1], np.log(ratio) - exposure @ causes
+        self.trend = self.trend * fade
+        self.trend += (
+            _TREND_RATE * exposure * is_quick * (np.clip(miss / noise, -_MOST_SURPRISE, _MOST_SURPRISE) - self.trend)
+        )
+        covariance += np.diag(exposure * (noise * np.maximum(0, np.abs(self.trend) - self._chance_trend)) ** 2)
         link = covariance @ exposure
         variance = exposure @ link + noise**2
         limit = _MOST_SURPRISE * variance**0.5
-        surprise = min(max(np.log(ratio) - exposure @ causes, -limit), limit)
+        surprise = min(max(miss, -limit), limit)
         self.causes, self.covariance = causes + link * surprise / variance, covariance - np.outer(link, link) / variance
         self.at_s = max(self.at_s, at_s)
 

@@ -47,10 +47,19 @@ class UsualTimes:
         extras_s[leg_ends[leg_ends > 0] - 1] += self.approach_s
         return extras_s
 
-    def observe(self, slowdown: Slowdown, edges: Ints, start_s: float, end_s: float, driving_s: float) -> None:
+    def observe(
+        self,
+        slowdown: Slowdown,
+        edges: Ints,
+        start_s: float,
+        end_s: float,
+        driving_s: float,
+        *,
+        is_traced: bool = False,
+    ) -> None:
         """Tell the slowdown that these edges took `driving_s`, without their extras."""
         usual_s, congestion = self.edges_s(edges, (start_s + end_s) / 2)
-        slowdown.observe(edges, usual_s, congestion, max(driving_s, 1.0) / usual_s.sum(), end_s)
+        slowdown.observe(edges, usual_s, congestion, max(driving_s, 1.0) / usual_s.sum(), end_s, is_traced=is_traced)
 
     @cached_property
     def near_edges(self) -> Ints:
