@@ -62,7 +62,8 @@ class PricedRoads:
         self.min_mps = np.minimum(conditions.min_mps, self.max_mps)
         expected_mps = best_speed_mps(self.curve, prices, self.min_mps, self.max_mps)
         self.is_at_caps = bool(np.allclose(expected_mps, self.max_mps))
-        self.cost = driving_cost(self.curve, prices, length_m, expected_mps)
+        # A curve is checked only down to `min_kmh`, and a learned mean may be below that.
+        self.cost = np.maximum(driving_cost(self.curve, prices, length_m, expected_mps), 0.0)
         self.time_s = length_m / self.max_mps
         self.cost_per_s = float(self.cost.sum() / max(self.time_s.sum(), 1e-9))
         self.threads = config.planning.threads

@@ -118,7 +118,7 @@ class Timer:
             curve=roads.curve,
             start_s=leave_s.item(0),
             length_m=length_m,
-            min_mps=np.minimum(roads.min_mps[edges], max_mps),
+            min_mps=np.minimum(roads.conditions.min_mps[edges], max_mps),
             max_mps=max_mps,
             edges_before=edges_before,
             service_s=leave_s[1:] - [timed.start_s for timed in at_caps.visits],

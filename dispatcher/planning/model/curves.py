@@ -50,7 +50,8 @@ def irregular_ranges_mps(curve: Curve, prices: Prices) -> list[tuple[float, floa
 
 
 def is_regular(curve: Curve, prices: Prices, min_mps: Floats, max_mps: Floats) -> bool:
-    """Whether the exact method applies to edges with these bounds."""
+    """Whether the exact method applies to edges with these bounds. Those with no choice of speed do not count."""
+    min_mps, max_mps = min_mps[is_free := min_mps < max_mps], max_mps[is_free]
     return not len(min_mps) or not any(
         low < max_mps.max() and min_mps.min() < high for low, high in irregular_ranges_mps(curve, prices)
     )
