@@ -17,7 +17,8 @@ _NOISE_BY_DURATION = -0.25
 # Beyond this many times the noise, an error counts by its size and no longer by its square.
 _ROBUST_FROM = 0.8
 _APPROACH_SD_S = 30.0
-# Weather and holidays make single days and parts of days unusual. Those effects are fitted, and then left out.
+# Weather and holidays make single days and parts of days unusual. Of those effects only the recent mean is kept.
+LATELY_S = 5 * 86_400
 DATE_SD, SPELL_SD, _SPELL_S = 0.06, 0.06, 3 * 3600
 
 
@@ -53,12 +54,12 @@ def fit(features: Features, usual_s: Floats, trips: Trips, routes: Routes, befor
     best = (
         minimize(loss, start / scale, jac=True, method="L-BFGS-B", options={"maxiter": steps, "ftol": 1e-7}).x * scale
     )
-    level, week, approach, _ = model.split(best)
-    area = features.area_features
+    level, week, approach, spells = model.split(best)
+    area, lately = features.area_features, model.lately(spells)
     return Fit(
-        level=features.level @ level,
-        area_level=features.level[:, :area] @ level[:area],
-        far_level=float(features.level[0, 0] * level[0]),
+        level=features.level @ level + lately,
+        area_level=features.level[:, :area] @ level[:area] + lately,
+        far_level=float(features.level[0, 0] * level[0]) + lately,
         by_slot=features.place @ week @ features.time.T,
         approach_s=max(0.0, float(approach[0]) * _APPROACH_SD_S),
         weights=(level, week, approach),
@@ -74,7 +75,7 @@ class _Model:
         empty_s = np.add.reduceat(usual_s[routes.edges], self._first)
         typical_s = empty_s * np.median(trips.duration_s / empty_s)
         self._noise = NOISE * (np.clip(typical_s, 60, 3600) / 600) ** _NOISE_BY_DURATION
-        self._spells = _spells(trips.start_s)
+        self._spells, self._recency = _spells(trips.start_s), np.exp((trips.start_s - trips.start_s.max()) / LATELY_S)
         self._shape = features.place.shape[1], features.time.shape[1]
         self._ends = np.cumsum([features.level.shape[1], self._shape[0] * self._shape[1], 1])
         self.size = int(self._ends[-1]) + self._spells.shape[1]
@@ -82,6 +83,10 @@ class _Model:
     def split(self, weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         level, week, approach, spells = np.split(weights, self._ends)
         return level, week.reshape(self._shape), approach, spells
+
+    def lately(self, spells: Floats) -> float:
+        """How much slower than all the trips the latest were, which is the best guess for the days to come."""
+        return float(np.average(self._spells @ spells, weights=self._recency))
 
     def _times_s(self, weights: Floats) -> tuple[Floats, Floats]:
         """Of each edge driven, and of each trip."""

@@ -88,8 +88,10 @@ class Alternation:
         return self._solution(self._on_roads(routes, best.tours)[0])
 
     def _is_exact(self) -> bool:
-        """Whether the complete graph already has every leg as it will be driven."""
+        """Whether the complete graph has every leg as it will be driven, or as nearly as a history can tell."""
         roads = self._graph.fleet.profiles
+        if roads[0].times and roads[0].times.usual.history and self._graph.paths is not Paths.SHORTEST:
+            return True
         has_turn_rules = roads[0].graph.node_of[-1] != len(roads[0].graph.node_of) - 1
         return self._graph.paths is not Paths.SHORTEST and not has_turn_rules and all(r.is_at_caps for r in roads)
 
