@@ -48,7 +48,7 @@ def test_the_manual_lists_every_metric_and_the_alerts_use_only_those():
     served = set(re.findall(r"# TYPE dispatcher_(\w+)", Metrics(Clock()).render().decode()))
     assert {row[0].strip("`") for row in table_rows(section(MANUAL, "Metrics"))} == served
     used = re.findall(r"dispatcher_(\w+)", " ".join(rule["expr"] for rule in RULES))
-    assert {name.removesuffix("_bucket") for name in used} <= served
+    assert {re.sub("_(bucket|sum|count)$", "", name) for name in used} <= served
 
 
 def test_every_alert_is_in_the_manual_and_has_a_case():
