@@ -14,6 +14,7 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from benchmarks.data import data_folder
+from dispatcher.learned.history_file import Learned, write_history
 from dispatcher.learning.estimating import estimate
 from dispatcher.learning.learner import learn
 from dispatcher.learning.sources import read_source
@@ -21,7 +22,6 @@ from dispatcher.learning.trips import Dropped, Trips, cleaned
 from dispatcher.messages.config import Config
 from dispatcher.online.city import City
 from dispatcher.roads.times.history import slot_positions
-from dispatcher.roads.times.history_file import write_history
 
 NEW_YORK = ZoneInfo("America/New_York")
 DEPOT = "42430633"
@@ -52,7 +52,7 @@ def between(trips: Trips, first_day: int, last_day: int) -> Trips:
 
 
 def learned(city: City, trips: Trips, path: Path) -> Path:
-    write_history(path, learn(city, trips, Dropped(), quiet)[0])
+    write_history(path, Learned(learn(city, trips, Dropped(), quiet)[0]))
     return path
 
 

@@ -7,6 +7,7 @@ from math import inf
 
 from dispatcher.checking.road_record import RoadRecord
 from dispatcher.errors import InputError
+from dispatcher.learned.history_file import read_history
 from dispatcher.messages.config import Config
 from dispatcher.messages.fields import Place
 from dispatcher.messages.inputs import Event, RequestCancelled, RequestCreated, TrafficEvent, VehicleState
@@ -40,7 +41,7 @@ class Case:
         # An event counts from the next window, and changes only what starts `commit_s` after that.
         self.notice_s = config.planning.window_s + config.planning.commit_s
         has_delays = config.roads.delays and (network.delay_s is not None or network.turn_s > 0)
-        self.has_waits = has_delays or config.history is not None
+        self.has_waits = has_delays or read_history(config.history).times is not None
         events = sorted(events, key=lambda event: event.at)
         self.origin_s = events[0].at if events else 0.0
         self.roads = RoadRecord(config, network, (event for event in events if isinstance(event, TrafficEvent)))

@@ -14,19 +14,20 @@ from dispatcher.errors import InputError
 @click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=FILE)
 @click.option("--out", required=True, type=FILE, metavar="PATH", help="The history. Its plot goes to PATH.png.")
 def learn(config_path: Path, paths: tuple[Path, ...], out: Path) -> None:
-    """Learn travel times from past trips.
+    """Learn travel times from past trips, and demand from past requests.
 
-    Each FILE is a CSV with start, end, from_lat, from_lon, to_lat and to_lon, or a file of messages with vehicle
-    states. Plans use the result once CONFIG has `history = "PATH"`.
+    Each FILE is a CSV of trips with start, end, from_lat, from_lon, to_lat and to_lon, a CSV of requests, or a file
+    of messages with requests or vehicle states. Plans use the result once CONFIG has `history = "PATH"`.
     """
     import numpy as np
 
+    from dispatcher.learned.demand import DAY_KINDS
+    from dispatcher.learned.history_file import Learned, write_history
     from dispatcher.learning import learner
-    from dispatcher.learning.plot import write_plot
+    from dispatcher.learning.requests import learn_demand
     from dispatcher.learning.sources import read_source
     from dispatcher.learning.trips import Dropped, Trips
     from dispatcher.online.city import City
-    from dispatcher.roads.times.history_file import write_history
 
     # The configuration may already name the history that is about to be written.
     config, plot = configured(config_path).model_copy(update={"history": None}), out.with_name(f"{out.name}.png")
@@ -37,17 +38,27 @@ def learn(config_path: Path, paths: tuple[Path, ...], out: Path) -> None:
     with if_slow("Reading the map..."):
         city = City.load(config)
     dropped, progress = Dropped(), ProgressLines(2).show
-    trips = Trips.joined([read_source(path, city, dropped, progress) for path in paths])
-    history, trial = learner.learn(city, trips, dropped, progress)
-    write_history(out, history)
-    print_rows({"Trips": f"{history.trips} used, {dropped.counts.total()} records dropped"})
+    trips, messages = zip(*(read_source(path, city, dropped, progress) for path in paths), strict=True)
+    demand = learn_demand([message for own in messages for message in own], city, dropped, progress)
+    history, trial = learner.learn(city, Trips.joined(list(trips)), dropped, progress)
+    if history is None and demand is None:
+        why = "; ".join(f"{number} with {reason}" for reason, number in dropped.counts.most_common(3))
+        raise InputError(f"there is no request and no trip to learn from{why and f': {why}'}")
+    write_history(out, Learned(history, demand))
+    if demand is not None:
+        counts = zip(DAY_KINDS, np.bincount(demand.day_kind, minlength=len(DAY_KINDS)), demand.days, strict=True)
+        usual = ", ".join(f"{count / days:.0f} on a {kind}" for kind, count, days in counts if days)
+        print_rows({"Requests": f"{len(demand.zone)} used; usually {usual}"})
+    print_rows({"Trips": f"{history.trips if history else 0} used, {dropped.counts.total()} records dropped"})
     for reason, count in dropped.counts.most_common():
         example = dropped.examples[reason] and f", such as {printable(dropped.examples[reason])}"
         click.echo(f"{count:>12}  with {reason}{example}")
     if trial is None:
         plot.unlink(missing_ok=True)
-        print_rows({"Error": "not measured: too few trips to hold any back", "Wrote": str(out)})
+        print_rows(({"Error": "not measured: too few trips to hold any back"} if history else {}) | {"Wrote": str(out)})
         return
+    from dispatcher.learning.plot import write_plot
+
     write_plot(plot, trial, config.timezone)
     rows = {"Held back": f"the latest {len(trial.real_s)} trips, which take {trial.real_s.mean():.0f} s on average"}
     for label, expected_s in (("Learned", trial.learned_s), ("Not learned", trial.unlearned_s)):

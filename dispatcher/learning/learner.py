@@ -6,7 +6,6 @@ import numpy as np
 from scipy.optimize import minimize
 
 from dispatcher.arrays import Floats, Ints
-from dispatcher.errors import InputError
 from dispatcher.learning.features import Features, features_of
 from dispatcher.learning.fitting import Fit, Routes, fit
 from dispatcher.learning.trips import FASTEST, Dropped, Progress, Trips, cleaned, slowest_s
@@ -32,14 +31,13 @@ class Trial:
     unlearned_s: Floats
 
 
-def learn(city: City, trips: Trips, dropped: Dropped, progress: Progress) -> tuple[History, Trial | None]:
-    """The history is of all usable trips. There is no trial if they are too few to hold any back."""
+def learn(city: City, trips: Trips, dropped: Dropped, progress: Progress) -> tuple[History | None, Trial | None]:
+    """The history is of all usable trips, if there are any. There is no trial if they are too few to hold any back."""
     learner = _Learner(city, progress)
     trips = learner.plausible(cleaned(trips, dropped), dropped)
     count, spread, trial, fitted = len(trips.origin), Spread(), None, None
     if not count:
-        why = "; ".join(f"{number} with {reason}" for reason, number in dropped.counts.most_common(3))
-        raise InputError(f"there is no trip to learn from{why and f': {why}'}")
+        return None, None
     unlearned = learner.routes(trips, None)
     learner.choose_features(unlearned)
     if (held := int(count * _HELD_BACK)) >= _LEAST_HELD_BACK:

@@ -1,4 +1,4 @@
-"""Reads the files that `learn` is given: tables of trips, and files of messages with vehicles' states."""
+"""Reads the files that `learn` is given: tables of trips or of requests, and files of messages."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from dispatcher.errors import InputError
 from dispatcher.formats.event_files import holds_messages, read_events
 from dispatcher.formats.text_files import decode, read_utf8
 from dispatcher.formats.trip_table import read_trips
@@ -30,12 +31,25 @@ _SLOWLY = 1.15
 _OUR_OTHER_TYPES = ("request.status", "dead.letter")
 
 
-def read_source(path: Path, city: City, dropped: Dropped, progress: Progress) -> Trips:
-    data = read_utf8(path)
+def read_source(path: Path, city: City, dropped: Dropped, progress: Progress) -> tuple[Trips, list[Received]]:
+    """The file's trips, and its messages. A table is one of requests if it has their columns and not those of trips."""
+    data, timezone = read_utf8(path), city.config.timezone
     if holds_messages(data, path):
-        return _stretches(read_events(path, city.config.timezone), city, dropped, progress)
-    rows = read_trips(path, decode(data, path), city.config.timezone, needs_end=True)
-    return trips_in(rows, city.snapper, dropped, progress)
+        messages = read_events(path, timezone)
+    else:
+        try:
+            rows = read_trips(path, decode(data, path), timezone, needs_end=True)
+        except InputError as as_trips:
+            try:
+                messages = read_events(path, timezone)
+            except InputError as as_requests:
+                cause = str(as_requests).removeprefix(f"{path}: ")
+                raise InputError(f"{as_trips}\nIt is no table of requests either: {cause}") from None
+            if not messages:
+                raise
+        else:
+            return trips_in(rows, city.snapper, dropped, progress), []
+    return _stretches(messages, city, dropped, progress), messages
 
 
 def _stretches(messages: list[Received], city: City, dropped: Dropped, progress: Progress) -> Trips:

@@ -49,6 +49,7 @@ class Planning(Closed):
     max_fleet_size: _Count | None = None  # for the paper engine; otherwise the whole fleet
     min_saving_s: Duration = 10
     max_hold_s: Duration = 1800
+    standby: bool = True
     punctuality: Annotated[float, Field(ge=0.5, le=0.999, strict=True)] = 0.8
     drift_s: Duration = 20
     silence_s: Positive = 300

@@ -61,7 +61,10 @@ class VehicleCommand(TypedDict):
 
 
 class RequestStatus(TypedDict):
-    """Where a request stands. `eta` is the planned start of its dropoff, and nine in ten begin by `eta_p90`."""
+    """Where a request stands. `eta` is the planned start of its dropoff, and nine in ten begin by `eta_p90`.
+
+    One that waits for further orders is to be loaded or collected at `held_until`.
+    """
 
     type: Literal["request.status"]
     id: str
@@ -70,6 +73,7 @@ class RequestStatus(TypedDict):
     vehicle: NotRequired[str]
     eta: NotRequired[Stamp]
     eta_p90: NotRequired[Stamp]
+    held_until: NotRequired[Stamp]
     reason: NotRequired[Reason]
     detail: NotRequired[str]
 

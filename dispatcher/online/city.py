@@ -2,12 +2,16 @@
 
 import copy
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from dispatcher.errors import InputError
+from dispatcher.learned.demand import UsualDemand
+from dispatcher.learned.history_file import read_history
 from dispatcher.messages.config import Config, VehicleType
 from dispatcher.planning.algorithm import Planner
 from dispatcher.planning.engines.speeds.exact import check_solvable
@@ -17,8 +21,7 @@ from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph
 from dispatcher.roads.readers import load_network
 from dispatcher.roads.snapping import NoSuchPlace, Snapper
-from dispatcher.roads.times.history import OtherCityError
-from dispatcher.roads.times.history_file import read_history
+from dispatcher.roads.times.history import History, OtherCityError
 from dispatcher.roads.times.layout import EdgeLayout
 from dispatcher.roads.times.travel_times import UsualTimes
 from dispatcher.roads.traffic import Traffic
@@ -27,13 +30,19 @@ from dispatcher.roads.traffic import Traffic
 _OBJECTS_PER_COLLECTION = 100_000
 
 
-def usual_times(config: Config, network: RoadNetwork) -> UsualTimes | None:
+def usual_times(config: Config, network: RoadNetwork, history: History | None) -> UsualTimes | None:
     """None where edges are simply driven at their caps."""
     network = network if config.roads.delays else network.without_delays()
-    if config.history is None and network.delay_s is None and not network.turn_s:
+    if history is None and network.delay_s is None and not network.turn_s:
         return None
+    with _in_this_city(config):
+        return UsualTimes(EdgeLayout(network), history)
+
+
+@contextmanager
+def _in_this_city(config: Config) -> Iterator[None]:
     try:
-        return UsualTimes(EdgeLayout(network), read_history(config.history) if config.history else None)
+        yield
     except OtherCityError:
         raise InputError(f"{config.history}: it was learned in another place than the map {config.network}") from None
 
@@ -59,7 +68,13 @@ class City:
     def _configure(self, config: Config, max_route_m: float) -> None:
         self.config, self._max_route_m = config, max_route_m
         self._depots = {kind.depot: self._check(kind) for kind in config.vehicles}
-        self.usual_times = usual_times(config, self.network)
+        times, demand = read_history(config.history)
+        self.usual_times, self.usual_demand = usual_times(config, self.network, times), dict[str, UsualDemand]()
+        with _in_this_city(config):
+            for zone in config.zones if demand else ():
+                assert demand is not None
+                own = zone if len(config.zones) > 1 else None
+                self.usual_demand[zone] = UsualDemand(demand, self.network, own, config.prices.late_per_hour)
         self.traffic = Traffic(self.network, config.roads, config.component, tells_sources=bool(self.usual_times))
 
     # Made on first use: a process that only sorts messages into zones needs neither.

@@ -136,11 +136,14 @@ class Horizon:
         )
         if self.stages:
             now_s = min(start.time_s for start in starts)
-            task = replace(task, now_s=now_s, orders_per_s=0.0, longest_route_m=0.0, latest_arrival_s=-inf)
+            task = replace(
+                task, now_s=now_s, orders_per_s=0.0, forecast=None, longest_route_m=0.0, latest_arrival_s=-inf
+            )
         else:
             self.first_next_shift_s = task.next_shift_s
         plan = plan_stage(task, self.stages, len(orders) < len(self._waiting))
         self._plan.overloaded |= plan.overloaded
+        self._plan.held |= plan.held
         self._plan.left_out = plan.left_out | self._plan.left_out
         for order in [*orders, *(order for start in starts for order in start.aboard)]:
             if order.id not in plan.left_out:

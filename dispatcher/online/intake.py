@@ -36,6 +36,7 @@ def _admit(state: ZoneState, city: City, event: RequestCreated, request: Request
     admission.check(order, state.name, city, now_s)
     request.order, request.spec = order, admission.spec_of(event, order, city)
     state.arrivals.note(min(order.made_s, now_s))
+    state.forecaster.note(order)
     state.ledger.touch(request)
     state.needs_plan = True
 

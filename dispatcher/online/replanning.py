@@ -33,6 +33,7 @@ _DETAILS: dict[Reason, str] = {
 _MAX_RESERVE = 0.5
 # That work varies, and statuses and the route load come on top of it.
 _RESERVE_MARGIN = 1.7
+_STANDBY_REVIEW_S = 300
 
 
 class Replanner:
@@ -40,12 +41,15 @@ class Replanner:
         self._city, self._state, self._planning = city, state, city.config.planning
         self._damping: dict[str, FlapDamping] = {}
         self._rescue = Rescue(city, state.ledger)
-        self._learned = city.usual_times if city.config.history else None
+        self._learned = city.usual_times if city.usual_times and city.usual_times.history else None
         self._caps_hold_s = city.config.roads.count_ttl_s if self._learned else inf
         self._after_search_s_per_order = 1.5e-4
         self.overloads = 0
         self.has_left_out = False
         self.next_release_s = inf  # of the requests that are dated ahead
+        self._stands_by = self._planning.standby and state.forecaster.knows_pickups
+        self.next_standby_s = inf  # when to think again about where idle vehicles wait
+        self._held: set[str] = set()
         self.next_hopeless_s = inf  # when the first of those left out is certainly lost
 
     def replan(
@@ -65,12 +69,13 @@ class Replanner:
         }
         cursors = [self._cursor(vehicle, outlook, now_s) for vehicle, outlook in outlooks.items()]
         active = [cursor for cursor in cursors if cursor.vehicle.contact.is_in_service]
-        task = self._task(cursors, now_s, expects_orders)
         seed = self._planning.seed + 1000 * round((now_s - (self._state.origin_s or now_s)) / self._planning.window_s)
+        task = self._task(cursors, now_s, expects_orders, seed)
 
         def solve(part: Task, share: Budget) -> Plan:
             watch.lap("events")
-            if not (part.waiting or any(_has_work(start) for start in part.starts)):
+            may_stand_by = self._stands_by and part.forecast and part.forecast.knows_pickups
+            if not (part.waiting or may_stand_by or any(_has_work(start) for start in part.starts)):
                 return Plan([[] for _ in part.starts])
             own_size = _size(part.waiting, (start.aboard for start in part.starts))
             after_s = min(self._after_search_s_per_order * own_size, share.seconds * _MAX_RESERVE)
@@ -81,6 +86,7 @@ class Replanner:
         plan = self._rescue.plan(task, active, budget, solve, has_news=has_news)
         steps = {cursor.vehicle: own for cursor, own in zip(active, plan.steps, strict=True)}
         size, self.next_hopeless_s = _size(task.waiting, (cursor.progress.aboard for cursor in active)), inf
+        self._held = plan.held
         issued = [
             commands.command_of(vehicle)
             for vehicle, outlook in outlooks.items()
@@ -89,10 +95,17 @@ class Replanner:
         for id_, reason in plan.left_out.items():
             self._leave_out(self._state.ledger.open[id_], reason, now_s)
         self.overloads, self.has_left_out = len(plan.overloaded), bool(plan.left_out)
+        self.next_standby_s = self._next_standby_s(now_s) if self._stands_by and expects_orders else inf
         watch.lap("commands")
         after_s = _RESERVE_MARGIN * sum(watch.seconds[stage] for stage in ("paths", "speeds", "commands"))
         self._after_search_s_per_order += 0.3 * (after_s / size - self._after_search_s_per_order)
         return issued
+
+    def _next_standby_s(self, now_s: float) -> float:
+        """Every few minutes, and whenever a vehicle's last stop has become committed."""
+        last = (halt for vehicle in self._state.vehicles.values() for halt in halts_in(vehicle.remaining)[-1:])
+        times_s = (halt.start_s - self._planning.commit_s + 1e-3 for halt in last)
+        return min([now_s + _STANDBY_REVIEW_S, *(time_s for time_s in times_s if time_s > now_s)])
 
     def _cursor(self, vehicle: Vehicle, outlook: Outlook, now_s: float) -> Cursor:
         return Cursor(
@@ -105,17 +118,20 @@ class Replanner:
             keeps_course=vehicle.name in self._damping and now_s < self._damping[vehicle.name].keep_until_s,
         )
 
-    def _task(self, cursors: list[Cursor], now_s: float, expects_orders: bool) -> Task:
+    def _task(self, cursors: list[Cursor], now_s: float, expects_orders: bool, seed: int) -> Task:
         """All that the window's stages have in common."""
         state = self._state
         taken = {id_ for cursor in cursors for halt in halts_in(cursor.committed) for id_ in halt.requests}
+        orders_per_s = state.arrivals.per_s(now_s, self._planning.window_s) if expects_orders else 0.0
+        forecast = state.forecaster.forecast(now_s, seed, is_streaming=orders_per_s > 0) if expects_orders else None
         return Task(
             now_s,
             [],
             self._waiting(taken, now_s),
             longest_route_m=max(c.progress.shift_m * (c.progress.set_up_s >= c.duty.start_s) for c in cursors),
             latest_arrival_s=max(cursor.progress.last_dropoff_s for cursor in cursors),
-            orders_per_s=state.arrivals.per_s(now_s, self._planning.window_s) if expects_orders else 0.0,
+            orders_per_s=orders_per_s,
+            forecast=forecast,
         )
 
     def _waiting(self, taken: set[str], now_s: float) -> list[Order]:
@@ -131,7 +147,7 @@ class Replanner:
                 self.next_release_s = min(self.next_release_s, request.order.made_s)
                 self._put_off(request, request.order.made_s, now_s)
             else:
-                orders.append(request.planned_order(now_s))
+                orders.append(request.planned_order(now_s, self._planning.max_hold_s))
         return orders
 
     def _put_off(self, request: Request, made_s: float, now_s: float) -> None:
@@ -162,6 +178,8 @@ class Replanner:
     def _assign(self, vehicle: Vehicle, now_s: float) -> None:
         ledger, steps = self._state.ledger, vehicle.steps
         delays_s = self._learned and p90_delays_s(steps, self._learned, now_s)
+        takings = (halt for halt in halts_in(steps if self._held else ()) if halt.do != "dropoff")
+        held_until_s = {id_: halt.start_s for halt in takings for id_ in halt.requests if id_ in self._held}
         for position, halt in enumerate(steps):
             if not isinstance(halt, Halt) or halt.do != "dropoff":
                 continue
@@ -169,6 +187,7 @@ class Replanner:
             if request is None or request.order is None:
                 continue
             request.eta_p90_s = halt.start_s + delays_s[position] if delays_s else None
+            request.held_until_s = held_until_s.get(request.id)
             self._state.reassignments += request.vehicle not in (None, vehicle.name)
             request.vehicle, request.eta_s, request.reason, request.detail = vehicle.name, halt.start_s, None, None
             request.first_eta_s = request.first_eta_s or halt.start_s

@@ -6,6 +6,7 @@ from dispatcher.online.city import City
 from dispatcher.online.fleet.progress import Progress
 from dispatcher.online.fleet.vehicle import Vehicle
 from dispatcher.online.requests.arrivals import Arrivals
+from dispatcher.online.requests.forecasting import Forecaster
 from dispatcher.online.requests.ledger import Ledger
 from dispatcher.roads.times.slowdown import Slowdown
 
@@ -14,6 +15,7 @@ from dispatcher.roads.times.slowdown import Slowdown
 class ZoneState:
     name: str
     vehicles: dict[str, Vehicle]
+    forecaster: Forecaster
     ledger: Ledger = field(default_factory=Ledger)
     arrivals: Arrivals = field(default_factory=Arrivals)
     slowdown: Slowdown | None = None  # where edges have delays or a history
@@ -31,7 +33,12 @@ class ZoneState:
                 vehicles[vehicle] = Vehicle(
                     vehicle, kind, at_depot.node, city.network, city.config.timezone, at_depot, at_depot
                 )
-        return cls(name, vehicles, slowdown=Slowdown(city.usual_times.layout) if city.usual_times else None)
+        return cls(
+            name,
+            vehicles,
+            Forecaster(city, name),
+            slowdown=Slowdown(city.usual_times.layout) if city.usual_times else None,
+        )
 
     def open_up(self, now_s: float) -> None:
         """Call before the first window of a run. Silence counts from now, because nobody was listening before."""

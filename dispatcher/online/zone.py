@@ -91,6 +91,11 @@ class Zone:
         return any(vehicle.done < len(vehicle.steps) for vehicle in self.state.vehicles.values())
 
     @property
+    def next_standby_s(self) -> float:
+        """When a window may next move an idle vehicle, which matters only while further orders may come."""
+        return self._replanner.next_standby_s
+
+    @property
     def next_change_s(self) -> float:
         """When a window next has something to do or to say, if no event comes first."""
         now_s, replanner, state = self._now_s, self._replanner, self.state
@@ -187,7 +192,8 @@ class Zone:
             state.needs_plan
             or conditions is not self._conditions
             or (absent, is_streaming) != (self._unresponsive, self._is_streaming)
-            or now_s >= min(self._replanner.next_release_s, *(vehicle.review_s for vehicle in vehicles))
+            or now_s
+            >= min(self._replanner.next_release_s, self.next_standby_s, *(vehicle.review_s for vehicle in vehicles))
         )
         state.needs_plan, self._conditions = False, conditions
         self._unresponsive, self._is_streaming = absent, is_streaming

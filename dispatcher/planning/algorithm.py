@@ -15,8 +15,10 @@ from dispatcher.planning.evaluate.goods_aboard import with_room_for_goods_aboard
 from dispatcher.planning.evaluate.reasons import reason_for, sent_directly
 from dispatcher.planning.evaluate.rules import Rule
 from dispatcher.planning.evaluate.timing import Timer
+from dispatcher.planning.foresight.advice import Foresight
+from dispatcher.planning.foresight.standby import Standby
 from dispatcher.planning.model.budget import Budget
-from dispatcher.planning.model.steps import Step
+from dispatcher.planning.model.routing_problem import RoutingProblem
 from dispatcher.planning.model.stopwatch import Stopwatch
 from dispatcher.planning.model.task import Plan, Task
 from dispatcher.planning.model.visits import Routes
@@ -82,39 +84,54 @@ class Planner:
             graph = CompleteGraph(task, fleet, self._config, paths, self._max_route_m)
             return Timer(graph, self._method.solve_speeds)
 
+        def searchable(timer: Timer, start: Routes) -> RoutingProblem:
+            problem = with_room_for_goods_aboard(timer.evaluator, start, timer.graph.must_deliver)
+            return problem._replace(move_cost=self._min_saving(fleet))
+
         def solve(timer: Timer, start: Routes, share: float) -> Candidate:
             watch.lap("matrices")
-            problem = with_room_for_goods_aboard(timer.evaluator, start, timer.graph.must_deliver)
-            problem = problem._replace(move_cost=self._min_saving(fleet))
             alternation = Alternation(timer, self._method, self._config.planning.max_alternations, seed, watch)
-            return alternation.best(self._method.attempts(problem), start, search_budget(share))
+            return alternation.best(self._method.attempts(searchable(timer, start)), start, search_budget(share))
 
-        timer = timer_on(fleet, self._method.paths)
+        foresight = Foresight(task, self._config.planning, search_budget(1.0), seed)
+        standby = Standby(task, self._network, self._config.planning)
+        other_nodes = np.concatenate((foresight.nodes, standby.nodes))
+        graph = CompleteGraph(task, fleet, self._config, self._method.paths, self._max_route_m, other_nodes)
+        timer = unadvised = Timer(graph, self._method.solve_speeds)
         previous = [previous_route(timer.graph, vehicle) for vehicle in range(len(task.starts))]
-        routes = [route for route, _ in previous]
-        solution = solve(timer, routes, 1.0)
+        routes, start, share = [route for route, _ in previous], None, 1.0
+        if foresight.has_futures:
+            watch.lap("matrices")
+            problem, start, share = foresight.advise(graph, searchable(timer, routes), routes, search_budget(1.0))
+            watch.lap("search")
+            timer, least_s = Timer(graph.with_problem(problem), self._method.solve_speeds), 0.0
+        solution = solve(timer, start or routes, share)
+        if foresight.has_futures and solution.left_out:
+            # No real order is left out for the sake of imagined ones.
+            second = solve(unadvised, solution.routes(len(routes)), 0.1)
+            timer, solution = (unadvised, second) if second.merit[:-1] < solution.merit[:-1] else (timer, solution)
         if short := _short_of_range(timer, routes, solution):
             frugal = timer_on(self._fleet(task, conditions, times, short), self._method.paths)
             start = [routes[v] if v in short else route for v, route in enumerate(solution.routes(len(routes)))]
             if (second := solve(frugal, start, 0.1)).merit < solution.merit:
-                timer, solution = frugal, second
+                timer, unadvised, solution = frugal, frugal, second
                 previous = [previous_route(timer.graph, vehicle) for vehicle in range(len(task.starts))]
         graph, refinement = timer.graph, Refinement(timer, self._config, solution.tours)
         if _may_need_quickest_paths(graph, solution):
             second = solve(timer_on(graph.fleet, Paths.QUICKEST), solution.routes(len(routes)), 0.1)
             if second.merit[:-1] < solution.merit[:-1]:
-                solution, refinement = second, Refinement(timer, self._config, second.tours)
+                solution, refinement = second, Refinement(unadvised, self._config, second.tours)
                 refinement.economise()
         refinement.refine([tour for _, tour in previous if tour], self._min_saving(fleet), budget)
 
-        steps: list[list[Step]] = [[] for _ in task.starts]
-        for timed, tour_steps in refinement.steps().items():
-            steps[timed.tour.vehicle] = tour_steps
-        reasons = {graph.orders[order].id: reason_for(timer.evaluator, order) for order in solution.left_out}
+        own_steps = {timed.tour.vehicle: tour_steps for timed, tour_steps in refinement.steps().items()}
+        own_steps |= standby.steps(unadvised, solution.routes(len(routes)))
+        steps = [own_steps.get(vehicle, []) for vehicle in range(len(routes))]
+        reasons = {graph.orders[order].id: reason_for(unadvised.evaluator, order) for order in solution.left_out}
         rule = self._method.capacity_rule
         edges = rule.overloaded_edges(graph, list(refinement.steps())) if rule else refinement.overloaded_edges()
         watch.lap("paths")
-        return Plan(steps, reasons, edges)
+        return Plan(steps, reasons, edges, {graph.orders[order].id for order in refinement.held_orders()})
 
     def _min_saving(self, fleet: FleetRoads) -> float:
         return max(self._config.planning.min_saving_s * min(r.cost_per_s for r in fleet.profiles), _LEAST_SAVING)

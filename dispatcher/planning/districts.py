@@ -40,11 +40,13 @@ def plan_in_districts(task: Task, network: RoadNetwork, seed: int, plan_part: Ca
         own = set(district.vehicles)
         others = (start.committed + whole.steps[v] for v, start in enumerate(task.starts) if v not in own)
         starts, drives = [task.starts[v] for v in district.vehicles], drives_in(chain.from_iterable(others))
-        plan = plan_part(replace(task, starts=starts, waiting=district.waiting, other_drives=drives), parts_left)
+        part = replace(task, starts=starts, waiting=district.waiting, other_drives=drives, forecast=None)
+        plan = plan_part(part, parts_left)
         for vehicle, steps in zip(district.vehicles, plan.steps, strict=True):
             whole.steps[vehicle] = steps
         whole.left_out |= plan.left_out
         whole.overloaded |= plan.overloaded
+        whole.held |= plan.held
 
     for done, district in enumerate(districts):
         add(district, len(districts) - done)

@@ -60,19 +60,22 @@ def replay(
 
     pending = deque(sorted(zip(map(window_at, times_s), events, strict=False), key=lambda entry: entry[0]))
     engine, messages = _started(city), list[Output]()
-    window, event_s = 0, origin_s
+    window, event_s, open_requests = 0, origin_s, 0
     while True:
         now_s = origin_s + window * window_s
+        # Once all is delivered, vehicles that stand by go home, or the run would never end.
+        expects_orders = bool(pending or open_requests)
         while pending and pending[0][0] <= window:
             engine.apply(pending.popleft()[1], event_s := now_s)
-        messages += engine.window(now_s) if fleet is None else _window_with(fleet, engine, now_s)
+        messages += _window(engine, fleet, now_s, expects_orders)
         zones = engine.zones.values()
         open_requests = sum(len(zone.state.ledger.open) for zone in zones)
         if on_window is not None:
             on_window(ReplayProgress(now_s, len(pending), open_requests))
         move_s = inf if fleet is None else fleet.next_move_s
         is_driving, next_s = move_s <= now_s + _LULL_S, min(move_s, *(zone.next_change_s for zone in zones))
-        next_s = min(next_s, origin_s + pending[0][0] * window_s) if pending else next_s
+        if pending:
+            next_s = min(next_s, origin_s + pending[0][0] * window_s, *(zone.next_standby_s for zone in zones))
         may_lapse = now_s <= event_s + city.config.roads.count_ttl_s and bool(open_requests)
         if next_s == inf and not is_driving and not may_lapse:
             return Run(messages, engine.totals(origin_s))
@@ -80,10 +83,12 @@ def replay(
         window = max(window + 1, window_at(next_s) if is_lull else 0)
 
 
-def _window_with(fleet: SimulatedFleet, engine: Engine, now_s: float) -> list[Output]:
+def _window(engine: Engine, fleet: SimulatedFleet | None, now_s: float, expects_orders: bool) -> list[Output]:
+    if fleet is None:
+        return engine.window(now_s, expects_orders=expects_orders)
     for report in fleet.advance(now_s, engine.city.traffic.conditions(now_s)):
         engine.apply(parse(orjson.dumps(report), "the simulated fleet"), now_s)
-    messages = engine.window(now_s)
+    messages = engine.window(now_s, expects_orders=expects_orders)
     for message in messages:
         if message["type"] == "vehicle.command":
             fleet.receive(message, now_s)

@@ -4,6 +4,7 @@ from random import Random
 
 import numpy as np
 
+from dispatcher.learned.history_file import read_history
 from dispatcher.messages.config import Config
 from dispatcher.online.city import usual_times
 from dispatcher.roads.network import RoadNetwork
@@ -19,7 +20,8 @@ class TrueTimes:
     """The true history, or else the configured one, made slower and noisy as the faults say."""
 
     def __init__(self, config: Config, network: RoadNetwork, faults: Faults) -> None:
-        usual = usual_times(config.model_copy(update={"history": faults.true_history or config.history}), network)
+        config = config.model_copy(update={"history": faults.true_history or config.history})
+        usual = usual_times(config, network, read_history(config.history).times)
         self._usual, self._faults = usual or UsualTimes(EdgeLayout(network.without_delays()), None), faults
         self._no_news = Slowdown(self._usual.layout).forecast()
 

@@ -15,6 +15,7 @@ from dispatcher.messages.outputs import DriveStep, RequestStatus, StopStep, Vehi
 from dispatcher.messages.times import parse_time
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.traffic import Conditions
+from dispatcher.viewer.demand import expected_demand
 from dispatcher.viewer.geometry import edge_line, edges_of, node_position, place_position
 
 Entry = dict[str, Any]
@@ -24,7 +25,7 @@ CAP_PARTS = 250
 
 
 def describe_city(network: RoadNetwork, config: Config) -> Entry:
-    """All that never changes: the roads and the fleet."""
+    """All that never changes: the roads, the fleet and the usual demand."""
     return {
         "component": config.component,
         "timezone": config.timezone.key,
@@ -32,6 +33,7 @@ def describe_city(network: RoadNetwork, config: Config) -> Entry:
         "lines": [edge_line(network, edge) for edge in range(len(network.tail))],
         "length_m": network.length_m.round(2).tolist(),
         "max_kmh": network.max_kmh.round(1).tolist(),
+        "demand": expected_demand(config.history),
         "fleet": [
             {"id": name, "zone": kind.zone, "depot": place_position(network, kind.depot)}
             for kind in config.vehicles

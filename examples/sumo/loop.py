@@ -12,6 +12,7 @@ import orjson
 
 from dispatcher.errors import InputError
 from dispatcher.formats.output_files import write_messages
+from dispatcher.learned.history_file import Learned, write_history
 from dispatcher.learning.learner import learn
 from dispatcher.learning.sources import read_source
 from dispatcher.learning.trips import Dropped
@@ -22,7 +23,6 @@ from dispatcher.roads.connectivity import components
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.paths import RoadGraph
 from dispatcher.roads.readers import load_network
-from dispatcher.roads.times.history_file import write_history
 from dispatcher.simulation.navigator import Navigator
 from dispatcher.simulation.vehicle import Goods
 from examples.sumo.town import Town, running_sumo
@@ -83,8 +83,8 @@ def learn_from(outcomes: list[Outcome], experiment: Experiment, folder: Path) ->
     named = (state | {"vehicle": f"{n}/{state['vehicle']}"} for n, each in enumerate(outcomes) for state in each.states)
     write_messages(states, named)
     city, dropped = City(_config(experiment, network.node_ids[0], "localhost:9092"), network), Dropped()
-    trips = read_source(states, city, dropped, lambda _: None)
-    write_history(history, learn(city, trips, dropped, lambda _: None)[0])
+    trips, _ = read_source(states, city, dropped, lambda _: None)
+    write_history(history, Learned(learn(city, trips, dropped, lambda _: None)[0]))
     return history
 
 

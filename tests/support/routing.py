@@ -138,7 +138,7 @@ def random_problem(seed, *, orders, vehicles, shortcuts=False):
     range_m = sometimes(per_vehicle(150, 400), inf)
     end_place, break_at_s = sometimes(np.full(vehicles, NONE), depot), sometimes(per_vehicle(0, horizon_s), inf)
     keeps_reserve = (end_place == NONE) & (range_m < inf)
-    return problem._replace(
+    problem = problem._replace(
         legs=_random_legs(rng, places, shortcuts),
         stops=problem.stops._replace(
             service_s=sometimes(rng.uniform(0, 20, stops).round(), 0),
@@ -182,6 +182,11 @@ def random_problem(seed, *, orders, vehicles, shortcuts=False):
         latest_arrival_per_s=rng.choice([0, 0.5]),
         latest_arrival_floor_s=rng.choice([0.0, 100]),
         move_cost=rng.choice([0.0, 25]),
+    )
+    release_s = sometimes(rng.uniform(0, horizon_s / 3, orders).round(), -inf, 0.4)
+    waiting_cost = sometimes(rng.uniform(-40, 40, orders).round(), 0.0)
+    return problem._replace(
+        orders=problem.orders._replace(release_s=release_s, waiting_cost=waiting_cost), decision_s=horizon_s // 6 + 0.5
     )
 
 

@@ -4,8 +4,11 @@ import pytest
 from playwright.sync_api import expect
 
 from dispatcher.messages.inputs import VehicleState
+from dispatcher.online.city import City
 from dispatcher.viewer.report import write_report
 from tests.support.browser import open_page, pixel_of
+from tests.support.fleets import order
+from tests.support.past_orders import with_history
 from tests.support.written_run import (
     BEND,
     CONFIG,
@@ -137,3 +140,21 @@ def test_dragging_pans_and_the_wheel_zooms_about_the_pointer(page):
     page.wait_for_timeout(300)
     assert pixel_of(page, *B[::-1]) == pytest.approx((x + 50, y - 30), abs=2)
     assert x + 50 - pixel_of(page, *A[::-1])[0] == pytest.approx(2 * span_px, rel=0.05)
+
+
+def test_expected_orders_are_drawn_on_request(page, tmp_path):
+    expect(page.get_by_role("button", name="Expected orders")).to_be_hidden()
+    place = {"lat": C[1], "lon": C[0]}
+    city = with_history(City(CONFIG, NETWORK), tmp_path, lambda at, _: [order("usual", place, at + 60)])
+    write_report(tmp_path / "run.html", NETWORK, city.config, EVENTS, MESSAGES, {})
+    other = page.context.browser.new_page()
+    other.goto((tmp_path / "run.html").as_uri())
+    other.get_by_role("option").first.wait_for()
+    x, y = pixel_of(other, **place)
+    around = {"x": x - 20, "y": y - 20, "width": 40, "height": 40}
+    before = other.screenshot(clip=around)
+    other.get_by_role("button", name="Expected orders").click()
+    assert other.screenshot(clip=around) != before
+    other.get_by_role("button", name="Expected orders").click()
+    assert other.screenshot(clip=around) == before
+    other.close()

@@ -14,14 +14,14 @@ def start_of(vehicle: Vehicle, progress: Progress, duty: Duty, city: City, ledge
     """The vehicle after `progress`, in this shift. It has no steps yet."""
     kind, time_s = vehicle.kind, max(now_s, progress.free_s, duty.start_s)
     carried = (ledger.open.get(id_) for id_ in progress.aboard)
-    is_set_up = progress.set_up_s >= duty.start_s
+    is_set_up, max_hold_s = progress.set_up_s >= duty.start_s, city.config.planning.max_hold_s
     start = Start(
         kind=kind,
         depot=vehicle.depot,
         trail=progress.trail,
         vertex=city.graph.vertex_after(progress.trail) if progress.trail else progress.node,
         time_s=time_s,
-        aboard=[r.planned_order(now_s) for r in carried if r and r.order and r.stage != "delivered"],
+        aboard=[r.planned_order(now_s, max_hold_s) for r in carried if r and r.order and r.stage != "delivered"],
         setup_cost=0.0 if is_set_up else kind.setup_cost,
         driven_m=progress.shift_m if is_set_up else 0.0,
         range_left_m=inf if kind.range_km is None else kind.range_km * 1000 - progress.used_m(time_s, vehicle),
@@ -30,6 +30,7 @@ def start_of(vehicle: Vehicle, progress: Progress, duty: Duty, city: City, ledge
         takes_new_work=vehicle.is_responsive(now_s, city.config.planning.silence_s),
         end_by_s=duty.end_s,
         idle_since_s=progress.free_s,
+        name=vehicle.name,
     )
     if _is_break_over(progress, duty, time_s):
         if duty.end_s < inf or duty.next_s == inf:

@@ -36,6 +36,7 @@ class Request:
     sighting: Literal["at_door", "missing"] | None = None  # the goods were seen at their door, or were not listed
     eta_s: float | None = None
     eta_p90_s: float | None = None
+    held_until_s: float | None = None
     first_eta_s: float | None = None
     aboard_eta_s: float | None = None  # as it was when the goods were taken on
     reason: Reason | None = None
@@ -45,14 +46,15 @@ class Request:
     told: RequestStatus | None = None
     told_eta_s: float | None = None
 
-    def planned_order(self, now_s: float) -> Order:
+    def planned_order(self, now_s: float, max_hold_s: float) -> Order:
         """The order, with a price on its waiting once newer and cheaper ones have put it off for too long."""
         order = self.order
         assert order is not None
         promised_s = max(self.first_eta_s or inf, order.dropoff.due_s if order.dropoff.due_s < inf else -inf)
-        if now_s <= promised_s + _PATIENCE_S:
+        patient_until_s = max(promised_s + _PATIENCE_S, order.made_s + max_hold_s)
+        if now_s <= patient_until_s:
             return order
-        quarters = min((now_s - promised_s - _PATIENCE_S) / 900, _MAX_OVERDUE_QUARTERS)
+        quarters = min((now_s - patient_until_s) / 900, _MAX_OVERDUE_QUARTERS)
         return replace(order, overdue_per_s=_OVERDUE_PER_S * quarters**2)
 
     @property
@@ -95,7 +97,7 @@ class Ledger:
     def move(
         self, request: Request, stage: Stage, at_s: float, reason: Reason | None = None, detail: str | None = None
     ) -> None:
-        request.stage, request.stage_s = stage, at_s
+        request.stage, request.stage_s, request.held_until_s = stage, at_s, None
         if stage != "aboard" or request.reason != "deadline_impossible":
             request.reason, request.detail = reason, detail
         if stage in ("waiting", "cancelled", "rejected"):
@@ -171,6 +173,9 @@ class Ledger:
             status["reason"], status["detail"] = request.reason, request.detail
         elif status["status"] == "unassigned":
             status["reason"], status["detail"] = "no_vehicle", _NOT_PLANNED_YET
+        elif request.held_until_s is not None and status["status"] == "assigned":
+            status["held_until"] = format_time(request.held_until_s)
+            status["detail"] = f"It waits until {status['held_until']} for further orders that can share its trip."
         return status
 
     def take_statuses(self, now_s: float) -> list[RequestStatus]:
@@ -189,7 +194,12 @@ class Ledger:
             self.changed.add(id_)
 
 
-def _gist(status: RequestStatus) -> tuple[str, str | None, str | None]:
+def _gist(status: RequestStatus) -> tuple[str, str | None, str | None, bool]:
     """The parts of a status whose change needs a message. A declined cancellation is said once and never withdrawn."""
     reason = status.get("reason")
-    return status["status"], status.get("vehicle"), None if reason == "too_late_to_cancel" else reason
+    return (
+        status["status"],
+        status.get("vehicle"),
+        None if reason == "too_late_to_cancel" else reason,
+        "held_until" in status,
+    )

@@ -40,7 +40,8 @@ def _vehicle_1_to_2(record: Record) -> Record:
 
 
 def _request_1_to_2(record: Record) -> Record:
-    return record | {"sighting": None, "eta_p90_s": None, "first_eta_s": record["eta_s"], "aboard_eta_s": None}
+    unknown = dict.fromkeys(("sighting", "eta_p90_s", "held_until_s", "aboard_eta_s"))
+    return record | unknown | {"first_eta_s": record["eta_s"]}
 
 
 def _step_1_to_2(step: float | list[Any]) -> Record:

@@ -76,6 +76,7 @@ class Storage:
         try:
             for record in sorted(map(orjson.loads, by_kind["request"].values()), key=lambda record: record["stage_s"]):
                 self._restore_request(record)
+            self.state.forecaster.recall([r.order for r in self.state.ledger.requests.values() if r.order])
             for name, value in by_kind["vehicle"].items():
                 self._restore_vehicle(name, orjson.loads(value), by_kind["command"].get(name))
         except MapMismatchError as error:

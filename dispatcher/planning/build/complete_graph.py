@@ -1,5 +1,6 @@
 """Builds Algorithm 1's complete graph, which is a window's task as the arrays of a routing problem."""
 
+import copy
 from collections.abc import Sequence
 from math import inf
 
@@ -19,12 +20,23 @@ from dispatcher.planning.model.visits import NONE
 
 # With no stream of orders, turning back must save this many times the detour that it means for the goods aboard.
 _TURN_BACK_DETOURS = 3
+NO_NODES: Ints = np.empty(0, np.int32)
 
 
 class CompleteGraph:
     """Numbers the task's orders, stops and places, and measures the legs between the places."""
 
-    def __init__(self, task: Task, fleet: FleetRoads, config: Config, paths: Paths, max_route_m: float) -> None:
+    def __init__(
+        self,
+        task: Task,
+        fleet: FleetRoads,
+        config: Config,
+        paths: Paths,
+        max_route_m: float,
+        other_nodes: Ints = NO_NODES,
+    ) -> None:
+        """`other_nodes` become places too, though no order is there."""
+        self._grace_s = config.planning.max_hold_s
         self.task, self.fleet, self.paths = task, fleet, paths
         self.prices, self._punctuality = (prices := config.prices), config.planning.punctuality
         self.orders: list[Order] = [order for start in task.starts for order in start.aboard] + task.waiting
@@ -39,8 +51,8 @@ class CompleteGraph:
         order_of_stop = np.array([*range(len(self.orders)), *(index for index, _ in collected)], np.int32)
 
         wanted = [stop.node for stop in self.stops] + [v for start in task.starts for v in (start.vertex, start.depot)]
-        vertices, positions = np.unique(np.array(wanted, np.int32), return_inverse=True)
-        places = positions.astype(np.int32)
+        self._vertices = vertices = np.union1d(np.array(wanted, np.int32), other_nodes)
+        places = self.places_of(np.array(wanted, np.int32))
         legs = _measure(fleet, paths, vertices)
         dimensions = max(len(start.kind.capacity) for start in task.starts)
         stop_places, own_places = places[: len(self.stops)], places[len(self.stops) :]
@@ -60,6 +72,15 @@ class CompleteGraph:
             latest_arrival_floor_s=max(0.0, task.latest_arrival_s - task.now_s),
         )
 
+    def with_problem(self, problem: RoutingProblem) -> "CompleteGraph":
+        """The same places and orders, with other bounds or prices."""
+        other = copy.copy(self)
+        other.problem = problem
+        return other
+
+    def places_of(self, vertices: Ints) -> Ints:
+        return self._vertices.searchsorted(vertices).astype(np.int32)
+
     def order_at(self, stop: int) -> Order:
         return self.orders[self.problem.stops.order.item(stop)]
 
@@ -74,7 +95,7 @@ class CompleteGraph:
         if (travel := self.fleet.profiles[0].times) and travel.usual.history:
             leave_room(earliest_s, due_s, latest_s, travel.usual.spread, self._punctuality)
         collect_in_time(earliest_s, due_s, latest_s, order_of_stop[len(self.orders) :])
-        add_impatience(self.task, self.orders, due_s, late_per_s, self.fleet.profiles[0].cost_per_s)
+        add_impatience(self.task, self.orders, due_s, late_per_s, self.fleet.profiles[0].cost_per_s, self._grace_s)
         service_s = np.array([stop.service_s for stop in self.stops], float)
         return Stops(order_of_stop, places, service_s, earliest_s, due_s, latest_s, late_per_s)
 
@@ -94,7 +115,8 @@ class CompleteGraph:
         rank = ranks_of(self.task, self.orders, self.must_deliver, carrier != NONE)
         demand = _table([order.demand for order in self.orders], dimensions, 0.0)
         dropoff = np.arange(count, dtype=np.int32)
-        return Orders(pickup, dropoff, carrier, demand, self._allowed(carrier, promised_to), rank, promised_to)
+        allowed, release_s = self._allowed(carrier, promised_to), np.full(count, -inf)
+        return Orders(pickup, dropoff, carrier, demand, allowed, rank, promised_to, release_s, np.zeros(count))
 
     def _allowed(self, carrier: Ints, promised_to: Ints) -> Flags:
         starts = self.task.starts

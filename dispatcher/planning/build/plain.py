@@ -38,6 +38,8 @@ def plain_problem(
             allowed=np.ones((orders, vehicles), bool),
             rank=_ints(orders, 0),
             promised_to=_ints(orders, NONE),
+            release_s=np.full(orders, -np.inf),
+            waiting_cost=np.zeros(orders),
         ),
         Vehicles(
             profile=_ints(vehicles, 0),

@@ -9,7 +9,7 @@ from dispatcher.arrays import Floats, Ints
 from dispatcher.planning.model.task import Order, Task
 from dispatcher.roads.times.history import Spread
 
-# An order with no deadline may wait this long for free, and a standstill shorter than this is no gap.
+# An order with no deadline may wait this long for free, or as long as it may be held. A shorter standstill is no gap.
 _GRACE_S = 3600
 # A hard deadline this long after an order opens is as good as none.
 _FAR_OFF_S = 6 * 3600
@@ -40,12 +40,14 @@ def collect_in_time(earliest_s: Floats, due_s: Floats, latest_s: Floats, order_o
     np.maximum(earliest_s[pickups], needed_s - _COLLECTING_S, out=earliest_s[pickups])
 
 
-def add_impatience(task: Task, orders: list[Order], due_s: Floats, late_per_s: Floats, cost_per_s: float) -> None:
+def add_impatience(
+    task: Task, orders: list[Order], due_s: Floats, late_per_s: Floats, cost_per_s: float, max_hold_s: float
+) -> None:
     """Changes the columns of the orders' dropoffs, which come first among the stops."""
     if _may_have_gaps(task, orders):
         opens_s = {index: _opens_s(order) for index, order in enumerate(orders) if _has_no_deadline(order)}
         for index, open_s in opens_s.items():
-            due_s[index] = open_s + _GRACE_S - task.now_s
+            due_s[index] = open_s + max(_GRACE_S, max_hold_s) - task.now_s
             late_per_s[index] = _WORTH_OF_TIME * cost_per_s / max(2, len(opens_s))
     for index, order in enumerate(orders):
         if order.overdue_per_s:

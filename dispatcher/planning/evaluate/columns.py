@@ -25,6 +25,8 @@ class Columns:
         self.demand: list[list[float]] = orders.demand.tolist()
         self.is_from_depot: list[bool] = ((orders.pickup == NONE) & (orders.carrier == NONE)).tolist()
         self.promised_to: list[int] = orders.promised_to.tolist()
+        self.release_s: list[float] = orders.release_s.tolist()
+        self.waiting_cost: list[float] | None = orders.waiting_cost.tolist() if orders.waiting_cost.any() else None
 
     def vehicle(self, vehicle: int) -> Row:
         if vehicle not in self._rows:

@@ -60,6 +60,7 @@ class Evaluator:
         # A vehicle with no visits only drives home, which no rule forbids.
         if route:
             cost += own.setup_cost + self._move_cost(vehicle, route) + self._turn_back_cost(vehicle, route, loads)
+            cost += self._waiting_cost(schedule, loads)
             violations = [
                 *([Violation(Rule.ROAD, legs.cost.index(inf))] if inf in legs.cost else []),
                 *judge_goods(columns, own, route, loads),
@@ -115,6 +116,20 @@ class Evaluator:
         first_load = min((position for position, orders in loads.items() if orders), default=len(route))
         turns_back = any(kind == "dropoff" and order[stop] in own.aboard for kind, stop in route[first_load:])
         return float(own.turn_back_cost * turns_back)
+
+    def taking_times_s(self, schedule: Schedule, loads: dict[int, list[int]]) -> dict[int, float]:
+        """When the loading or the collection of each order starts."""
+        times_s = {order: schedule.visits[position].start_s for position, own in loads.items() for order in own}
+        order = self._columns.order
+        return times_s | {
+            order[each.visit.stop]: each.start_s for each in schedule.visits if each.visit.kind == "pickup"
+        }
+
+    def _waiting_cost(self, schedule: Schedule, loads: dict[int, list[int]]) -> float:
+        if (costs := self._columns.waiting_cost) is None:
+            return 0.0
+        times_s, decision_s = self.taking_times_s(schedule, loads), self.problem.decision_s
+        return sum(max(0.0, costs[order] if at_s >= decision_s else -costs[order]) for order, at_s in times_s.items())
 
     def _move_cost(self, vehicle: int, route: Route) -> float:
         if not self.problem.move_cost:

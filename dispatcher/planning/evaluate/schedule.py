@@ -106,7 +106,8 @@ def _walk(
         service_s, earliest_s, due_s, latest_s, late_per_s = _UNBOUNDED if stop == NONE else columns.times[stop]
         until_s, pause_s = waits.until_s.get(position, -inf), waits.pause_s.get(position, 0.0)
         if kind == "load":
-            service_s, earliest_s, until_s = own.load_s * bool(loads[position]), until_s, -inf
+            earliest_s = max([until_s, *map(columns.release_s.__getitem__, loads[position])])
+            service_s, until_s = own.load_s * bool(loads[position]), -inf
         elif kind == "end":
             latest_s = own.end_by_s
         leg_s, charged_s = legs.time_s[position], max(clock_s, parked_s + battery.charging_s(position))

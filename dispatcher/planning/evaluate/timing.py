@@ -106,8 +106,10 @@ class Timer:
         if roads.times is not None:
             trail = self.graph.task.starts[vehicle].trail if self.graph.task.starts[vehicle].is_rolling else ()
             max_mps = roads.drive_mps(edges, edges_before, self._departures_s(tour), trail)
-        at_caps = self._evaluate(tour, edges_before, roads.cost[edges], length_m / max_mps, length_m).schedule
-        bounds = self._bounds_of(tour)
+        evaluation = self._evaluate(tour, edges_before, roads.cost[edges], length_m / max_mps, length_m)
+        at_caps, bounds = evaluation.schedule, self._bounds_of(tour)
+        for position, orders in evaluation.loads.items():
+            bounds[0, position] = self.graph.problem.orders.release_s[orders].max(initial=-inf)
         # The solver takes the break and the charging as time spent at the stop before them, as they fall at the caps.
         leave_s = np.array([*(timed.leave_s for timed in at_caps.visits), at_caps.visits[-1].end_s])
         if (position := at_caps.interrupted) != NONE:

@@ -42,6 +42,9 @@ class Orders(NamedTuple):
     allowed: Flags  # [order, vehicle]
     rank: Ints  # from 0; serving one order beats serving any number of a lower rank, and any saving in cost
     promised_to: Ints  # the vehicle that it is assigned to so far, or NONE
+    release_s: Floats  # goods that wait at the depot are loaded no sooner
+    # Paid if it is loaded or collected from `decision_s` on. The size of a negative one is paid if that happens sooner.
+    waiting_cost: Floats
 
 
 class Vehicles(NamedTuple):
@@ -72,7 +75,8 @@ class RoutingProblem(NamedTuple):
     """Minimise the orders left out, rank by rank from the highest, and then the sum of
 
     the legs' costs, set-up costs, lateness, the costs of turning back, `move_cost` for each order served by another
-    vehicle than promised, the price of the longest route, and the price of the latest start of a dropoff.
+    vehicle than promised, the costs of waiting, the price of the longest route, and the price of the latest start of
+    a dropoff.
     """
 
     legs: Legs
@@ -84,6 +88,7 @@ class RoutingProblem(NamedTuple):
     latest_arrival_per_s: float = 0.0
     latest_arrival_floor_s: float = 0.0  # already reached
     move_cost: float = 0.0
+    decision_s: float = 0.0  # the next window can still change what starts from then on
 
 
 class Router(Protocol):

@@ -5,6 +5,7 @@ from math import inf
 
 from dispatcher.messages.config import VehicleType
 from dispatcher.messages.outputs import Reason
+from dispatcher.planning.model.forecast import Forecast
 from dispatcher.planning.model.steps import Drive, Step
 
 # A break that falls due may be put off by up to this much.
@@ -69,6 +70,7 @@ class Start:
     break_at_s: float = inf
     break_s: float = 0.0
     overnight: frozenset[str] = frozenset()  # the goods aboard that may wait for its next shift
+    name: str = ""
 
     @property
     def is_rolling(self) -> bool:
@@ -88,6 +90,7 @@ class Task:
     next_shift_s: float = inf  # when the orders that are left out get another chance
     promoted: frozenset[str] = frozenset()  # orders that could wait for that, but would then be lost
     kept: frozenset[str] = frozenset()  # orders that may stay with a vehicle that takes no new work
+    forecast: Forecast | None = None
 
 
 @dataclass(slots=True)
@@ -95,3 +98,4 @@ class Plan:
     steps: list[list[Step]]  # for each start, what follows its committed steps
     left_out: dict[str, Reason] = field(default_factory=dict)
     overloaded: set[int] = field(default_factory=set)  # edges on which our vehicles exceed the capacity
+    held: set[str] = field(default_factory=set)  # the orders that wait for others to join them

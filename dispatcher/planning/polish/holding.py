@@ -1,4 +1,7 @@
-"""Holds an empty vehicle at its depot for orders that have not come yet, as long as no known order suffers."""
+"""Holds a vehicle for orders that have not come yet, as long as no known order suffers.
+
+Sampled futures decide that where there are any. Otherwise an empty vehicle waits at its depot while orders keep coming.
+"""
 
 from math import inf
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from dispatcher.messages.config import Planning
 from dispatcher.planning.build.complete_graph import CompleteGraph
+from dispatcher.planning.evaluate.evaluator import Evaluation
 from dispatcher.planning.evaluate.timing import TimedTour, Timer
 from dispatcher.planning.model.visits import CHARGE, LOAD, NONE
 
@@ -22,6 +26,10 @@ def hold(timer: Timer, timed: TimedTour, planning: Planning, latest_arrival_s: f
     """
     graph, task, visits, vehicle = timer.graph, timer.graph.task, timed.tour.visits, timed.tour.vehicle
     start = task.starts[vehicle]
+    if graph.problem.decision_s:
+        return _until_released(timer, timed)
+    if task.forecast is not None and task.forecast.is_learned and not task.forecast.count:
+        return {}
     if not task.orders_per_s or not visits or start.aboard:
         return {}
     if visits[0].stop != NONE and graph.fleet.roads(vehicle).graph.node_of[start.vertex] != start.depot:
@@ -36,6 +44,32 @@ def hold(timer: Timer, timed: TimedTour, planning: Planning, latest_arrival_s: f
     # A vehicle that is on its way to the depot drives there first.
     way_s = timed.evaluation.legs.time_s[position] if held.visit == LOAD else 0.0
     return {position: min(until_s, held.leave_s + way_s + slack_s)}
+
+
+def put_off(graph: CompleteGraph, unheld: Evaluation, commanded: Evaluation, holds: set[int]) -> list[int]:
+    """The orders that are taken on later than they could be, for a hold at one of these positions or for a release."""
+    held, release_s = [], graph.problem.orders.release_s
+    for position, visit in enumerate(commanded.schedule.visits if holds or graph.problem.decision_s else ()):
+        kind, stop = visit.visit
+        orders = [graph.problem.stops.order.item(stop)] if kind == "pickup" else commanded.loads.get(position, [])
+        before = unheld.schedule.visits[position]
+        is_held = position in holds and visit.start_s > before.start_s + 1
+        if orders and (is_held or (before.early_s > 1 and release_s[orders].max() > before.start_s - 1)):
+            held += orders
+    return held
+
+
+def _until_released(timer: Timer, timed: TimedTour) -> dict[int, float]:
+    """A vehicle does not set out for a pickup that is put off, unless it is already rolling."""
+    graph, evaluation = timer.graph, timed.evaluation
+    release_s, until_s = graph.problem.orders.release_s, {}
+    for position, visit in enumerate(evaluation.schedule.visits):
+        kind, stop = visit.visit
+        is_rolling = not position and graph.task.starts[timed.tour.vehicle].is_rolling
+        if kind == "pickup" and visit.early_s and not is_rolling:
+            released_s = release_s.item(graph.problem.stops.order.item(stop))
+            until_s[position] = released_s - evaluation.legs.time_s[position] - 1
+    return until_s
 
 
 def _is_full(graph: CompleteGraph, vehicle: int, orders: list[int]) -> bool:

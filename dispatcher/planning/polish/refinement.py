@@ -123,6 +123,9 @@ class Refinement:
             crowdings = self._crowdings()
         return crowdings
 
+    def held_orders(self) -> list[int]:
+        return [order for timed in self.steps() for order in self._timetable.held_orders(timed)]
+
     def overloaded_edges(self) -> set[int]:
         crowdings = self._crowdings()
         return {edge for crowding in crowdings for edge in crowding.timed.edges[crowding.is_over].tolist()}

@@ -10,7 +10,7 @@ from dispatcher.planning.evaluate.schedule import Waits
 from dispatcher.planning.evaluate.timing import TimedTour, Timer
 from dispatcher.planning.model.steps import Step
 from dispatcher.planning.polish.crowding import Crowding
-from dispatcher.planning.polish.holding import hold
+from dispatcher.planning.polish.holding import hold, put_off
 from dispatcher.planning.polish.leaving import just_in_time
 from dispatcher.planning.polish.step_writing import as_commanded, steps_of
 
@@ -29,6 +29,7 @@ class Timetable:
         self._graph, self._timer, self._planning = timer.graph, timer, planning
         self._latest_s: dict[TimedTour, float] = {}  # the fleet's latest arrival when each tour's hold was set
         self._entries: dict[TimedTour, _Entry] = {}
+        self._holds: dict[TimedTour, dict[int, float]] = {}
 
     def steps(self, tours: list[TimedTour]) -> dict[TimedTour, list[Step]]:
         latest_s = self._timer.evaluator.latest_arrival_s(timed.evaluation for timed in tours)
@@ -36,11 +37,17 @@ class Timetable:
             if latest_s != self._latest_s.get(timed):
                 self._latest_s[timed] = latest_s
                 until_s = just_in_time(self._timer, timed)
-                for position, held_s in hold(self._timer, timed, self._planning, latest_s).items():
+                self._holds[timed] = hold(self._timer, timed, self._planning, latest_s)
+                for position, held_s in self._holds[timed].items():
                     until_s[position] = max(held_s, until_s.get(position, held_s))
                 if timed not in self._entries or until_s != self._entries[timed].waits.until_s:
                     self._entries[timed] = self._entry(timed, Waits(until_s))
         return {timed: self._entries[timed].steps for timed in tours}
+
+    def held_orders(self, timed: TimedTour) -> list[int]:
+        """Those of a tour's orders that wait for further ones. Its steps must have been asked for."""
+        binding = {at for at, held_s in self._holds[timed].items() if held_s >= self._entries[timed].waits.until_s[at]}
+        return put_off(self._graph, timed.evaluation, self._entries[timed].commanded, binding)
 
     def pause(self, crowding: Crowding) -> bool:
         """Delay the first crowded leg until the vehicles ahead are clear, if that makes no stop late."""

@@ -20,6 +20,8 @@ class Viewer {
 
     setText(byId("component"), source.city.component);
     byId("tools").hidden = !source.city.takes_clicks;
+    byId("demand").hidden = !this.model.demand;
+    byId("demand").querySelector("button").addEventListener("click", ({ target }) => this.toggleDemand(target));
     byId("zoom-in").addEventListener("click", () => this.camera.zoom(1.5));
     byId("zoom-out").addEventListener("click", () => this.camera.zoom(1 / 1.5));
     byId("zoom-fit").addEventListener("click", () => this.camera.fit());
@@ -44,6 +46,12 @@ class Viewer {
     this.details.show(this.selection);
     this.textShownAtMs = performance.now();
     this.isTextStale = false;
+  }
+
+  toggleDemand(button) {
+    this.model.demand.isShown = !this.model.demand.isShown;
+    button.setAttribute("aria-pressed", this.model.demand.isShown);
+    this.painter.paintFleet(this.selection);
   }
 
   select(target) {

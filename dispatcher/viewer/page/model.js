@@ -29,6 +29,7 @@ class Model {
   constructor(city) {
     this.roads = new Roads(city);
     this.fleet = city.fleet.map((each) => ({ ...each, depot: each.depot && this.roads.project(each.depot) }));
+    this.demand = city.demand && new Demand(city.demand, this.roads);
     this.zones = new Set(this.fleet.map((each) => each.zone));
     this.figures = [];
     this.now = 0;

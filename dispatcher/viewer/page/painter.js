@@ -84,6 +84,7 @@ class Painter {
     // Markers grow as the map is zoomed in, and as they become fewer.
     const sizePx = Math.min(4.5, Math.max(0.5 + 1.5 * widthPx, 45 / Math.sqrt(requests.length)));
     const vehicles = [...model.vehicles.values()].filter((vehicle) => vehicle.point);
+    if (model.demand?.isShown) this.paintDemand(pen, model.demand);
     this.paintRoutes(pen, vehicles, Math.max(sizePx / 3, widthPx / 2), followed ? 0.25 : 0.7);
     if (followed) this.strokeLines(pen, [this.lineAhead(followed)], "route", widthPx + 1.5);
     for (const request of requests) this.paintRequest(pen, request, sizePx);
@@ -92,6 +93,17 @@ class Painter {
       if (depot) this.paintDepot(pen, depot, sizePx + 3.5);
     }
     for (const point of [selected?.point, selected?.pickupPoint]) this.ring(pen, point, sizePx + 9, "text", 2);
+  }
+
+  /** A disc's area follows the orders expected there in this hour. */
+  paintDemand(pen, demand) {
+    const widestPx = Math.max(8, 0.6 * demand.areaM * this.camera.view.scale);
+    Object.assign(pen, { fillStyle: colour("expected"), globalAlpha: 0.35 });
+    for (const { point, perHour } of demand.at(this.model.now)) {
+      this.circle(pen, point, widestPx * Math.sqrt(perHour / demand.peak));
+      pen.fill();
+    }
+    pen.globalAlpha = 1;
   }
 
   /** Whole routes if there is little to them; otherwise they would hide the map and slow it, so only next legs. */

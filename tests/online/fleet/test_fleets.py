@@ -91,8 +91,8 @@ def test_a_deadline_is_in_real_time_across_a_change_of_the_clocks():
     assert said.summary.terms.late_cost == pytest.approx(100 * 10 / 60)
 
 
-def stream(due_s):
-    return [order(f"r{n}", 1, 60 * n, due=60 * n + due_s) for n in range(20)]
+def stream(due_s, count=20):
+    return [order(f"r{n}", 1, 60 * n, due=60 * n + due_s) for n in range(count)]
 
 
 def test_a_van_waits_at_the_depot_while_orders_keep_coming():
@@ -114,10 +114,21 @@ def test_a_held_van_has_its_command_and_leaves_by_the_maximum():
     assert seconds(live.commands()[-1]["steps"][0]["start"]) == 1200 + 600
 
 
-def test_no_van_is_held_when_deadlines_leave_no_room():
+def never_and_maybe_held(events):
     cities = (city_of(street(), {"count": 9}, planning={"window_s": 60, "max_hold_s": most}) for most in (0, 600))
-    never_held, may_be_held = (replay(city, *stream(300)).messages for city in cities)
-    assert may_be_held == never_held
+    return (replay(city, *events) for city in cities)
+
+
+def test_with_no_forecast_no_van_is_held_when_deadlines_leave_no_room():
+    never_held, may_be_held = never_and_maybe_held(stream(300, count=19))
+    assert may_be_held.messages == never_held.messages
+
+
+@pytest.mark.parametrize("due_s", [150, 300, 900])
+def test_with_a_forecast_holding_adds_neither_lateness_nor_cost(due_s):
+    never_held, may_be_held = (said.summary for said in never_and_maybe_held(stream(due_s, count=60)))
+    assert may_be_held.terms.late_cost <= never_held.terms.late_cost
+    assert may_be_held.cost <= never_held.cost
 
 
 @pytest.mark.parametrize(

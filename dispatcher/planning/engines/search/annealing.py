@@ -4,7 +4,7 @@ from math import log
 
 import numpy as np
 
-from dispatcher.arrays import Ints
+from dispatcher.arrays import Floats, Ints
 from dispatcher.compiled import inlined, lean_kernel
 from dispatcher.planning.engines.search.chance import below, uniform
 from dispatcher.planning.engines.search.journal import accept, compare_missing, restore, undo
@@ -13,7 +13,7 @@ from dispatcher.planning.engines.search.pool import add_to_pool, drop_useless_vi
 from dispatcher.planning.engines.search.recreate import ALL, NEARBY_THEN_ALL, place, recreate, sort_pool
 from dispatcher.planning.engines.search.ruin import remove_route, remove_strings, shift_visit
 from dispatcher.planning.engines.search.schedule import survey
-from dispatcher.planning.engines.search.state import ACCEPTED, END, START, State
+from dispatcher.planning.engines.search.state import ACCEPTED, DEPOT, END, FROM_DEPOT, PICKUP, START, State
 from dispatcher.planning.engines.search.tails import exchange_tails, hand_over_tail
 from dispatcher.planning.model.visits import NONE
 
@@ -79,6 +79,19 @@ def anneal(state: State, iterations: int, temperature: float, cooling: float) ->
         survey(state)
 
 
+@lean_kernel
+def note_taking_times(state: State, times_s: Floats) -> None:
+    """Write when each order in the working routes is loaded or collected. Pauses are left out."""
+    for route in state.routes:
+        node, loading_s = state.nodes[route.start], 0.0
+        while node.kind != END:
+            if node.kind == DEPOT:
+                loading_s = node.leave_s - node.service_s
+            elif node.kind == FROM_DEPOT or node.kind == PICKUP:
+                times_s[node.order] = loading_s if node.kind == FROM_DEPOT else node.leave_s - node.service_s
+            node = state.nodes[node.next]
+
+
 @inlined
 def _is_acceptable(state: State, ceiling: float) -> bool:
     """Whether to keep the iteration's result.
@@ -96,9 +109,18 @@ def _is_acceptable(state: State, ceiling: float) -> bool:
 
 
 @inlined
+def _next_seed(state: State) -> int:
+    tally, tuning = state.tally, state.tuning
+    if tally.stops < 4 * tuning.area_stops or uniform(tally) >= tuning.stay_rate:
+        tally.anchor = below(tally, tally.stops)
+        return tally.anchor
+    return state.neighbours[tally.anchor, below(tally, min(tuning.area_stops, state.neighbours.shape[1]))]
+
+
+@inlined
 def _ruin(state: State, retries: bool) -> None:
     tally = state.tally
-    seed = below(tally, tally.stops)
+    seed = _next_seed(state)
     if retries:
         order = state.left_out[below(tally, tally.left_out)]
         add_to_pool(state, order)

@@ -14,6 +14,8 @@ from dispatcher.planning.model.routing_problem import RoutingProblem
 from dispatcher.planning.model.visits import LOAD, NONE, Routes, Visit
 
 _TUNING = np.dtype(list(Tuning.__annotations__.items()))
+_CACHE_LINE = 64
+_MOST_GAPS = 250
 _ROUNDING = 1e-9  # a bound that is met exactly must not be missed through the order of a sum
 
 
@@ -27,7 +29,9 @@ def build_state(problem: RoutingProblem, seed: int, tuning: Tuning) -> State:
         nodes,
         _routes(problem),
         order_records,
+        gaps=np.empty((vehicles, min(len(nodes), _MOST_GAPS)), layout.GAP),
         leg_cost=_read_only(problem.legs.cost),
+        inward_cost=_read_only(problem.legs.cost).reshape(-1),
         leg_s=_read_only(problem.legs.time_s),
         leg_m=_read_only(problem.legs.length_m),
         allowed=_read_only(problem.orders.allowed),
@@ -41,8 +45,14 @@ def build_state(problem: RoutingProblem, seed: int, tuning: Tuning) -> State:
         touched=np.empty(vehicles, np.int32),
         busy=np.empty(vehicles, np.int32),
         spares=np.empty(vehicles, np.int32),
-        candidates=np.empty(vehicles, np.int32),
+        candidates=np.empty(vehicles + 1, np.int32),
+        offered=np.zeros(vehicles + 1, np.int64),
     )
+
+
+def with_inward_costs_transposed(state: State) -> State:
+    state.tally["origin_stride"], state.tally["target_stride"] = 1, state.leg_cost.shape[1]
+    return state._replace(inward_cost=_read_only(state.leg_cost.transpose(0, 2, 1)).reshape(-1))
 
 
 def write_routes(state: State, routes: Routes) -> None:
@@ -58,6 +68,12 @@ def write_routes(state: State, routes: Routes) -> None:
                 node = links[node]
         links[node] = start + vehicles
     state.nodes["accepted_next"] = links
+
+
+def write_waiting_costs(nodes: Records, problem: RoutingProblem, costs: Floats) -> None:
+    """Give each order another `waiting_cost`. The routes are then out of date."""
+    first = np.where(problem.orders.pickup == NONE, problem.orders.dropoff, problem.orders.pickup)
+    nodes["waiting_cost"][first], nodes["going_cost"][first] = np.maximum(costs, 0), np.maximum(-costs, 0)
 
 
 def read_routes(problem: RoutingProblem, state: State, link: str) -> Routes:
@@ -109,6 +125,12 @@ def _read_only(array: NDArray[Any]) -> Any:
     return view
 
 
+def _on_cache_lines(count: int, record: np.dtype[np.void]) -> Records:
+    memory = np.zeros(count * record.itemsize + _CACHE_LINE, np.uint8)
+    first = -memory.ctypes.data % _CACHE_LINE
+    return memory[first : first + count * record.itemsize].view(record)
+
+
 def _loosened(bound: Floats) -> Floats:
     return bound + _ROUNDING * (1 + 1e-3 * np.abs(bound))
 
@@ -126,6 +148,7 @@ def _tally(problem: RoutingProblem, seed: int) -> Record:
     tally["stops"] = len(problem.stops.order)
     tally["max_paid"] = len(problem.vehicles.profile)
     tally["opening_share"] = 1
+    tally["origin_stride"], tally["target_stride"] = problem.legs.cost.shape[1], 1
     tally["random"] = seed % 2**64
     return tally
 
@@ -136,9 +159,9 @@ def _nodes(problem: RoutingProblem) -> Records:
     # One in every gap and those that each order may bring, or as many as are allowed; and then those on trial.
     brought = len(orders.rank) * (3 if np.isfinite(vehicles.range_m).any() else 1)
     most_visits = min(first_start + fleet + brought, fleet + vehicles.max_depot_visits.sum(dtype=np.int64)) + 8
-    nodes = np.zeros(first_start + 2 * fleet + most_visits, layout.NODE)
+    nodes = _on_cache_lines(first_start + 2 * fleet + most_visits, layout.NODE)
     nodes["due_s"] = nodes["latest_s"] = np.inf
-    nodes["earliest_s"] = -np.inf
+    nodes["earliest_s"] = nodes["release_s"] = -np.inf
     nodes["vehicle"] = nodes["promised_to"] = nodes["order"] = NONE
     at_stops, starts, ends, visits = np.split(nodes, [first_start, first_start + fleet, first_start + 2 * fleet])
 
@@ -149,6 +172,10 @@ def _nodes(problem: RoutingProblem) -> Records:
     from_elsewhere = np.where(orders.carrier == NONE, layout.FROM_DEPOT, layout.ABOARD)
     at_stops["kind"][orders.dropoff] = np.where(orders.pickup == NONE, from_elsewhere, layout.PICKED_UP)
     at_stops["promised_to"][orders.dropoff] = orders.promised_to
+    at_stops["release_s"][orders.dropoff] = np.where(
+        at_stops["kind"][orders.dropoff] == layout.FROM_DEPOT, orders.release_s, -np.inf
+    )
+    write_waiting_costs(nodes, problem, orders.waiting_cost)
 
     starts["kind"], ends["kind"], visits["kind"] = layout.START, layout.END, layout.DEPOT
     starts["vehicle"] = ends["vehicle"] = np.arange(fleet)

@@ -12,6 +12,12 @@ def lateness_cost(node: Record, start_s: float) -> float:
 
 
 @routine
+def taking_cost(node: Record, start_s: float, decision_s: float) -> float:
+    """Of starting to load or collect at this time."""
+    return np.float64(node.waiting_cost if start_s >= decision_s else node.going_cost)
+
+
+@routine
 def least_delay_cost(node: Record, arrive_s: float) -> float:
     """A lower bound on what it adds, at this node and beyond, to arrive no sooner than this."""
     if arrive_s > node.feasible_by_s:

@@ -13,6 +13,7 @@ from dispatcher.planning.engines.search.insertion import (
     Insertion,
     fixed_cost,
     is_too_late,
+    most_saved,
     rehearse,
 )
 from dispatcher.planning.engines.search.links import leg
@@ -51,7 +52,8 @@ def _next_loading(state: State, order: int, vehicle: int, tried: Insertion, boun
     nearest, nearest_cost = NONE, np.inf
     turn_back_cost = 0.0 if route.turns_back or route.last_aboard == NONE else route.turn_back_cost
     index = route.start
-    while index != route.end and not is_too_late(stop, state.nodes[index].leave_s, found.cost + route.pause_cost):
+    saving = most_saved(state, route, stop)
+    while index != route.end and not is_too_late(stop, state.nodes[index].leave_s, found.cost + saving):
         gap = state.nodes[index]
         after = state.nodes[gap.next]
         turn_back_cost = 0.0 if index == route.last_aboard else turn_back_cost
@@ -65,7 +67,7 @@ def _next_loading(state: State, order: int, vehicle: int, tried: Insertion, boun
                 cost += _least_lateness(state, route, stop, after, arrive_s)
                 found = _next_of(tried, Insertion(cost, nearest, index, DEPOT_FIRST), found)
             back_cost = leg(state.leg_cost, route, gap.place, depot) + turn_back_cost
-            loaded_s = gap.leave_s + leg(state.leg_s, route, gap.place, depot) + route.load_s
+            loaded_s = max(gap.leave_s + leg(state.leg_s, route, gap.place, depot), stop.release_s) + route.load_s
             if onward + back_cost + out_cost <= found.cost:
                 cost = onward + back_cost + out_cost + _least_lateness(state, route, stop, after, loaded_s + out_s)
                 found = _next_of(tried, Insertion(cost, index, index, DEPOT_FIRST), found)

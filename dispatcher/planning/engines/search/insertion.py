@@ -6,7 +6,7 @@ import numpy as np
 
 from dispatcher.compiled import inlined, routine
 from dispatcher.planning.engines.search.chance import uniform
-from dispatcher.planning.engines.search.clock import lateness_cost, least_delay_cost
+from dispatcher.planning.engines.search.clock import lateness_cost, least_delay_cost, taking_cost
 from dispatcher.planning.engines.search.links import leg, link, unlink, unused_visit
 from dispatcher.planning.engines.search.schedule import is_moved, min_max_rise, schedule
 from dispatcher.planning.engines.search.state import ABOARD, DEPOT, FROM_DEPOT, PICKUP, Record, Records, State
@@ -76,12 +76,25 @@ def rehearse(state: State, order: int, insertion: Insertion) -> float:
 
 @inlined
 def fixed_cost(state: State, order: int, vehicle: int) -> float:
-    """What giving the order to this vehicle costs wherever it goes in the route, less what it can save on pauses."""
+    """What giving the order to this vehicle costs wherever it goes in the route, less the most that it can save."""
     route = state.routes[vehicle]
     moved = is_moved(state.nodes[state.orders[order].dropoff], vehicle)
     growth_cost = route.growth_cost * (1 if state.orders[order].pickup == NONE else 2)
     joining_cost = growth_cost if route.stops else route.setup_cost * state.tally.opening_share
-    return state.tally.move_cost * moved + joining_cost - route.pause_cost
+    saving = most_saved(state, route, state.nodes[state.orders[order].dropoff])
+    return state.tally.move_cost * moved + joining_cost - saving
+
+
+@inlined
+def most_saved(state: State, route: Record, stop: Record) -> float:
+    """A bound on the costs that the notes do not follow. Where there are any, an insertion is rehearsed."""
+    return route.pause_cost + (route.taking_cost if _may_move_taking(state, route, stop) else 0.0)
+
+
+@inlined
+def _may_move_taking(state: State, route: Record, stop: Record) -> bool:
+    """Whether the stop could push another load or pickup, whose time has a cost, into the next window."""
+    return route.last_taking != NONE and (stop.kind != FROM_DEPOT or route.last_taking != state.nodes[route.start].next)
 
 
 @inlined
@@ -97,28 +110,66 @@ def place_single(state: State, order: int, vehicle: int, best: Insertion) -> Ins
     """Place an order that has no pickup, because its goods are aboard or are loaded at an existing depot visit."""
     route, dropoff = state.routes[vehicle], state.orders[order].dropoff
     stop, fixed = state.nodes[dropoff], fixed_cost(state, order, vehicle)
-    done_s = stop.earliest_s + stop.service_s
+    done_s, saving = stop.earliest_s + stop.service_s, most_saved(state, route, stop)
     fits, is_in_doubt = stop.kind == ABOARD, False
     turn_back_cost = route.turn_back_cost if stop.kind == ABOARD and not route.turns_back else 0.0
+    # Goods that are released late hold up their whole trip. That is followed from stop to stop, with what it costs.
+    held_s, held_cost = -np.inf, 0.0
     index = route.start
     while index != route.end:
         gap = state.nodes[index]
         if gap.kind == DEPOT and stop.kind == FROM_DEPOT:
-            fits, is_in_doubt = has_room(state, index, dropoff), not gap.loads
+            fits, is_in_doubt = has_room(state, index, dropoff) and stop.release_s <= gap.feasible_by_s, not gap.loads
             if not fits and route.visits == 1:
                 break
+            held_s, held_cost = stop.release_s, _loading_cost(gap, stop, state.tally.decision_s)
         elif gap.kind == PICKUP or gap.loads:
             fits &= has_room(state, index, dropoff)
             if gap.loads:
                 fixed, turn_back_cost = fixed + turn_back_cost, 0.0
-        if fits and least_delay_cost(state.nodes[gap.next], done_s) <= max(best.cost + route.pause_cost, 0.0):
-            if is_too_late(stop, gap.leave_s, best.cost + route.pause_cost):
+        leave_s = max(gap.leave_s, held_s + gap.service_s)
+        if leave_s > gap.leave_s:
+            held_cost += lateness_cost(gap, held_s) - lateness_cost(gap, gap.leave_s - gap.service_s)
+            held_s = leave_s + gap.leg_s
+        else:
+            held_s = -np.inf
+        if fits and least_delay_cost(state.nodes[gap.next], done_s) <= max(best.cost + saving, 0.0):
+            if is_too_late(stop, gap.leave_s, best.cost + saving):
                 break
-            cost = _price(state, route, stop, gap, _Approach(gap.place, gap.leave_s, fixed, 0.0), best.cost)
+            cost = _price(state, route, stop, gap, _Approach(gap.place, leave_s, fixed + held_cost, 0.0), best.cost)
             if cost < best.cost:
                 best = _better(state, order, Insertion(cost, index, index, 0), best, is_in_doubt)
         index = gap.next
+        if held_s == -np.inf:
+            index = _next_chance(state, route, stop, index, best.cost - fixed - held_cost if fits else -np.inf)
     return best
+
+
+@inlined
+def _next_chance(state: State, route: Record, stop: Record, index: int, most_detour: float) -> int:
+    """Pass over the gaps after dropoffs in which the stop plainly has no place. Most of the search's time goes here."""
+    node, place = state.nodes[index], np.uint32(stop.place)
+    gaps, position = state.gaps[node.vehicle], np.uint64(node.position)
+    if position + np.uint64(1) == np.uint64(len(gaps)):
+        return index
+    outward, stride = state.leg_cost[route.profile, place], state.tally.origin_stride
+    inward = state.inward_cost[route.profile * len(outward) ** 2 + np.int64(place * state.tally.target_stride) :]
+    done_s, latest_s = np.float32(stop.earliest_s + stop.service_s), np.float32(min(stop.latest_s, 1e30))
+    while True:
+        gap = gaps[position]
+        detour = np.float64(inward[gap.place * stride]) + outward[gap.next_place] - gap.leg_cost
+        if ((detour < most_detour) & (done_s <= gap.next_feasible_by_s)) | (gap.leave_s > latest_s):
+            return int(gap.node)
+        position += np.uint64(1)
+
+
+@routine
+def _loading_cost(visit: Record, stop: Record, decision_s: float) -> float:
+    """What the costs of going and of waiting rise by if a depot visit loads one more order."""
+    was_s = visit.leave_s - visit.service_s
+    start_s = max(was_s, stop.release_s)
+    others = taking_cost(visit, start_s, decision_s) - taking_cost(visit, was_s, decision_s)
+    return others + taking_cost(stop, start_s, decision_s)
 
 
 @inlined
@@ -138,8 +189,8 @@ def place_pair(state: State, order: int, vehicle: int, best: Insertion) -> Inser
 def _place_pair_from(state: State, order: int, index: int, best: Insertion) -> Insertion:
     vehicle, record = state.nodes[index].vehicle, state.orders[order]
     route, stop, dropoff = state.routes[vehicle], state.nodes[record.pickup], state.nodes[record.dropoff]
-    fixed, has_detours = fixed_cost(state, order, vehicle), False
-    while index != route.end and not is_too_late(stop, state.nodes[index].leave_s, best.cost + route.pause_cost):
+    fixed, saving, has_detours = fixed_cost(state, order, vehicle), most_saved(state, route, stop), False
+    while index != route.end and not is_too_late(stop, state.nodes[index].leave_s, best.cost + saving):
         gap = state.nodes[index]
         after = state.nodes[gap.next]
         cost = fixed + leg(state.leg_cost, route, gap.place, stop.place)
@@ -147,7 +198,8 @@ def _place_pair_from(state: State, order: int, index: int, best: Insertion) -> I
         least = cost + (onward if onward < np.inf else 0.0) - gap.leg_cost
         if least < best.cost and has_room(state, index, record.pickup):
             start_s = max(gap.leave_s + leg(state.leg_s, route, gap.place, stop.place), stop.earliest_s)
-            late, leave_s = lateness_cost(stop, start_s), start_s + stop.service_s
+            late = lateness_cost(stop, start_s) + taking_cost(stop, start_s, state.tally.decision_s)
+            leave_s = start_s + stop.service_s
             if start_s <= stop.latest_s and least + late + least_delay_cost(after, leave_s) < best.cost:
                 if not has_detours:
                     has_detours = _note_detours(state, route, dropoff, index)
@@ -257,6 +309,7 @@ def _better(state: State, order: int, found: Insertion, best: Insertion, is_in_d
     """The better of two insertions. Where the notes may have mispriced the new one, it is rehearsed first."""
     if uniform(state.tally) < state.tally.blink_rate:
         return best
-    if is_in_doubt or state.routes[state.nodes[found.first_gap].vehicle].has_pauses:
+    route, stop = state.routes[state.nodes[found.first_gap].vehicle], state.nodes[state.orders[order].dropoff]
+    if is_in_doubt or route.has_pauses or _may_move_taking(state, route, stop):
         found = Insertion(rehearse(state, order, found), found.first_gap, found.second_gap, found.visits)
     return found if found.cost < best.cost else best

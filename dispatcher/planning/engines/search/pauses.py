@@ -7,7 +7,7 @@ insertion costs, and the insertion is rehearsed.
 import numpy as np
 
 from dispatcher.compiled import routine
-from dispatcher.planning.engines.search.clock import lateness_cost
+from dispatcher.planning.engines.search.clock import lateness_cost, taking_cost
 from dispatcher.planning.engines.search.state import DEPOT, END, PICKUP, Record, Records
 from dispatcher.planning.model.routing_problem import CHARGE_MARGIN_M
 from dispatcher.planning.model.visits import NONE
@@ -16,28 +16,33 @@ _ROUNDING = 1e-6
 
 
 @routine
-def add_pauses(nodes: Records, route: Record, reserve_m: float) -> None:
+def add_pauses(nodes: Records, route: Record, reserve_m: float, decision_s: float) -> None:
     """Correct the route's cost, last dropoff and fault, with the break where it does least harm."""
     least_overdue_s, least_late_cost, fault, put_off = np.inf, np.inf, NONE, 0
+    more_taking = 0.0
     while True:
-        overdue_s, late_cost, last_dropoff_s, broken_at, has_rested = _walk(nodes, route, reserve_m, put_off)
+        walked = _walk(nodes, route, reserve_m, decision_s, put_off)
+        overdue_s, late_cost, taking, last_dropoff_s, broken_at, has_rested = walked
         is_as_overdue = abs(overdue_s - least_overdue_s) <= _ROUNDING
         if late_cost < least_late_cost - _ROUNDING if is_as_overdue else overdue_s < least_overdue_s:
             least_overdue_s, least_late_cost, fault = overdue_s, late_cost, broken_at
-            route.last_dropoff_s = last_dropoff_s
+            route.last_dropoff_s, more_taking = last_dropoff_s, taking - route.taking_cost
         if not has_rested or (not least_overdue_s and least_late_cost <= route.late_cost):
             break
         put_off += 1
     route.fault, route.pause_cost = fault, least_late_cost - route.late_cost
-    route.cost += route.pause_cost
+    route.cost += route.pause_cost + more_taking
+    route.pause_cost += max(0.0, more_taking)
 
 
 @routine
-def _walk(nodes: Records, route: Record, reserve_m: float, put_off: int) -> tuple[float, float, float, int, bool]:
+def _walk(
+    nodes: Records, route: Record, reserve_m: float, decision_s: float, put_off: int
+) -> tuple[float, float, float, float, int, bool]:
     """Follow the route with `put_off` visits before a break that is due. With too many, it is overdue for ever."""
     index, break_at_s, s_per_m = route.start, route.break_at_s, route.recharge_s / route.range_m
     clock_s, parked_s, free_s, left_m = route.start_s, route.start_s, route.idle_since_s, route.range_left_m
-    overdue_s, late_cost, last_dropoff_s, fault = 0.0, 0.0, -np.inf, NONE
+    overdue_s, late_cost, taking, last_dropoff_s, fault = 0.0, 0.0, 0.0, -np.inf, NONE
     while nodes[index].kind != END:
         before = nodes[index]
         node, leave_s = nodes[before.next], clock_s
@@ -50,7 +55,7 @@ def _walk(nodes: Records, route: Record, reserve_m: float, put_off: int) -> tupl
             if put_off:
                 put_off -= 1
                 if max(arrive_s, node.earliest_s) > route.break_by_s:
-                    return np.inf, np.inf, 0.0, NONE, False
+                    return np.inf, np.inf, 0.0, 0.0, NONE, False
             elif leave_s >= break_at_s:
                 leave_s = max(leave_s, max(break_at_s, free_s) + route.break_s)
                 arrive_s, break_at_s = leave_s + before.leg_s, np.inf
@@ -64,7 +69,9 @@ def _walk(nodes: Records, route: Record, reserve_m: float, put_off: int) -> tupl
         if fault == NONE and (is_flat or start_s > node.latest_s):
             fault = index
         late_cost += lateness_cost(node, start_s)
+        if node.kind == DEPOT or node.kind == PICKUP:
+            taking += taking_cost(node, start_s, decision_s)
         last_dropoff_s = start_s if PICKUP < node.kind < DEPOT else last_dropoff_s
         parked_s, clock_s = arrive_s, start_s + node.service_s
         free_s = clock_s
-    return overdue_s, late_cost, last_dropoff_s, fault, break_at_s != route.break_at_s
+    return overdue_s, late_cost, taking, last_dropoff_s, fault, break_at_s != route.break_at_s

@@ -92,51 +92,54 @@ def _cheapest(state: State, order: int, best: Insertion, reach: int) -> Insertio
 @inlined
 def _list_candidates(state: State, order: int, reach: int) -> None:
     """List the vehicles to try. Earlier ones win ties, so an order stays where it is unless a move is cheaper."""
-    record, tally = state.orders[order], state.tally
+    record, tally, count = state.orders[order], state.tally, 0
     tally.mark += 1
-    tally.candidates = 0
+    state.offered[len(state.routes)] = tally.mark
     if record.carrier != NONE:
-        _offer(state, order, record.carrier)
+        count = _offer(state, count, record.carrier)
     elif reach == ONE_IDLE and tally.spares:
-        _offer(state, order, state.spares[below(tally, tally.spares)])
+        count = _offer(state, count, state.spares[below(tally, tally.spares)])
     else:
-        _offer(state, order, state.nodes[record.dropoff].promised_to)
+        count = _offer(state, count, state.nodes[record.dropoff].promised_to)
         if reach == ALL or tally.busy <= state.tuning.few_routes:
             for position in range(tally.busy):
-                _offer(state, order, state.busy[position])
+                count = _offer(state, count, state.busy[position])
         else:
-            _offer_nearby(state, order)
+            count = _offer_nearby(state, count, order)
         for position in range(tally.touched if reach == NEARBY else 0):
-            _offer(state, order, state.touched[position])
+            count = _offer(state, count, state.touched[position])
         for position in range(tally.spares):
-            _offer(state, order, state.spares[position])
+            count = _offer(state, count, state.spares[position])
+    tally.candidates, may_open = 0, tally.paid < tally.max_paid
+    for position in range(count):
+        vehicle = state.candidates[position]
+        is_free = may_open or state.routes[vehicle].stops > 0 or not state.routes[vehicle].setup_cost
+        if record.carrier != NONE or (state.allowed[order, vehicle] and is_free):
+            state.candidates[tally.candidates] = vehicle
+            tally.candidates += 1
 
 
 @inlined
-def _offer_nearby(state: State, order: int) -> None:
+def _offer_nearby(state: State, count: int, order: int) -> int:
     record, tally = state.orders[order], state.tally
     for stop in (record.dropoff, record.pickup):
         wanted = state.tuning.near_neighbours // (1 if record.pickup == NONE else 2)
         for nth in range(state.neighbours.shape[1] if stop != NONE else 0):
-            vehicle = state.nodes[state.neighbours[stop, nth]].vehicle
-            _offer(state, order, vehicle)
+            vehicle = state.nodes[np.uint32(state.neighbours[stop, nth])].vehicle
+            count = _offer(state, count, vehicle)
             wanted -= vehicle != NONE
             if not wanted:
                 break
-    _offer(state, order, state.busy[below(tally, tally.busy)])  # it may pass by, or have time for another trip
+    return _offer(state, count, state.busy[below(tally, tally.busy)])  # it may pass by, or have time for another trip
 
 
 @inlined
-def _offer(state: State, order: int, vehicle: int) -> None:
-    tally = state.tally
-    if not 0 <= vehicle < len(state.routes) or state.routes[vehicle].mark == tally.mark:
-        return
-    route = state.routes[vehicle]
-    route.mark = tally.mark
-    is_withheld = not route.stops and route.setup_cost > 0 and tally.paid >= tally.max_paid
-    if state.orders[order].carrier != NONE or (state.allowed[order, vehicle] and not is_withheld):
-        state.candidates[tally.candidates] = vehicle
-        tally.candidates += 1
+def _offer(state: State, count: int, vehicle: int) -> int:
+    """Add it to the first `count` candidates, unless it is among them. A branch for that would be mispredicted."""
+    slot = min(np.uint32(vehicle), np.uint32(len(state.routes)))
+    state.candidates[np.uint32(count)], is_new = vehicle, state.offered[slot] != state.tally.mark
+    state.offered[slot] = state.tally.mark
+    return count + is_new
 
 
 @inlined

@@ -54,4 +54,7 @@ def route_costs(problem: RoutingProblem, routes: Routes) -> Floats:
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
     problem = plain_problem(np.ones((2, 2)), pickup_places=[NONE], dropoff_places=[1], vehicles=1)
-    Search().route(problem, [[]], Budget(iterations=1), 0)
+    routes = Search().route(problem, [[]], Budget(iterations=1), 0)
+    run = SearchRun(problem, 0, DEFAULT_TUNING)
+    run.load(routes)
+    run.taking_times_s()

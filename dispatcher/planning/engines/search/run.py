@@ -7,8 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dispatcher.arrays import Floats
 from dispatcher.planning.engines.search import annealing
-from dispatcher.planning.engines.search.building import build_state, read_routes, write_routes
+from dispatcher.planning.engines.search.building import (
+    build_state,
+    read_routes,
+    with_inward_costs_transposed,
+    write_routes,
+    write_waiting_costs,
+)
 from dispatcher.planning.engines.search.neighbours import nearest_stops
 from dispatcher.planning.engines.search.state import BEST, WORKING
 from dispatcher.planning.engines.search.tuning import Tuning
@@ -18,6 +25,8 @@ from dispatcher.planning.model.visits import NONE, Routes
 
 # Good enough to choose a method by. Time is kept by the clock.
 ITERATION_S = 3e-5
+# An iteration saves as much time with transposed costs as it takes to transpose this many.
+_ENTRIES_PER_ITERATION = 1500
 
 
 class Score(NamedTuple):
@@ -41,7 +50,7 @@ class SearchRun:
         # Few orders can be arranged in few ways, and more iterations than this find nothing new.
         self.most_iterations = 100 + 6 * len(orders) ** 3
         self._turns = np.lexsort((-orders["remoteness"], -orders["rank"])).astype(np.int32)
-        self._iteration_s = ITERATION_S
+        self._iteration_s, self._iterations = ITERATION_S, 0
 
     def fork(self, seed: int) -> "SearchRun":
         """Another run on the same problem, with no routes loaded."""
@@ -80,6 +89,19 @@ class SearchRun:
             if not tally["left_out"] or self.state.missing[WORKING, ::-1].tolist() >= before:
                 return
 
+    def set_waiting_costs(self, costs: Floats) -> None:
+        """Keep the current routes, and price them with these in place of the problem's own."""
+        write_waiting_costs(self.state.nodes, self.problem, costs)
+        annealing.load(self.state, True)
+        self.state.missing[BEST] = len(self._turns) + 1
+        annealing.complete(self.state, self._turns[:0], False)
+
+    def taking_times_s(self) -> Floats:
+        """When the current routes load or collect each order. It is NaN for those aboard or left out."""
+        times_s = np.full(len(self._turns), np.nan)
+        annealing.note_taking_times(self.state, times_s)
+        return times_s
+
     def find_neighbours(self) -> None:
         if not self.state.neighbours.size:
             self.state = self.state._replace(neighbours=nearest_stops(self.problem, self.tuning))
@@ -95,9 +117,18 @@ class SearchRun:
     def anneal(self, iterations: int, temperature: float, cooling: float = 1.0) -> None:
         """The temperature, in mean costs of a leg, is multiplied by `cooling` in the course of these iterations."""
         self.find_neighbours()
+        self._iterations += iterations
+        if self.tally["target_stride"] == 1 and self._iterations > self.state.leg_cost.size / _ENTRIES_PER_ITERATION:
+            self.state = with_inward_costs_transposed(self.state)
         began_s = perf_counter()
         annealing.anneal(self.state, iterations, temperature * self.mean_leg_cost(), cooling ** (1 / iterations))
         self._iteration_s = (perf_counter() - began_s) / iterations
+
+    def anneal_for(self, budget: Budget, temperature: float) -> None:
+        """Spend a short budget at one temperature, in a single call."""
+        steps = budget.remaining_s / self._iteration_s if budget.iterations is None else budget.iterations
+        if steps := int(min(steps, self.most_iterations)):
+            self.anneal(steps, temperature)
 
     def expected_iterations(self, budget: Budget) -> int:
         affordable = budget.remaining_s / ITERATION_S if budget.iterations is None else budget.iterations

@@ -9,7 +9,7 @@ import numpy as np
 
 from dispatcher.arrays import Floats
 from dispatcher.compiled import inlined, routine
-from dispatcher.planning.engines.search.clock import lateness_cost
+from dispatcher.planning.engines.search.clock import lateness_cost, taking_cost
 from dispatcher.planning.engines.search.pauses import add_pauses
 from dispatcher.planning.engines.search.state import (
     ABOARD,
@@ -32,12 +32,13 @@ def schedule(state: State, vehicle: int) -> bool:
     route.fault = NONE
     _walk_back(state.nodes, route)
     _weigh(state.nodes, route, state.demand, state.room)
-    if _walk_on(state.nodes, route, state.tally.move_cost):
+    if _walk_on(state.nodes, route, state.gaps[vehicle], state.tally.move_cost, state.tally.decision_s):
         _sum_delay_prices(state.nodes, route)
     route.growth_cost = route.pause_cost = 0.0
     if route.has_pauses and route.stops and route.fault == NONE:
         last = state.nodes[state.nodes[route.end].previous]
-        add_pauses(state.nodes, route, state.reserve_m[vehicle, last.place] if state.reserve_m.shape[1] else 0.0)
+        reserve_m = state.reserve_m[vehicle, last.place] if state.reserve_m.shape[1] else 0.0
+        add_pauses(state.nodes, route, reserve_m, state.tally.decision_s)
     if state.tally.short_route_penalty and route.stops:
         # Concave in the number of stops, so that the smaller a route is, the more it saves by losing one.
         weight, size = state.tally.short_route_penalty * route.setup_cost, route.stops + state.tuning.short_route_offset
@@ -54,6 +55,7 @@ def _walk_back(nodes: Records, route: Record) -> None:
     on_time_by_s, to_last_s, last_ready_s, range_needed_m = np.inf, -np.inf, -np.inf, 0.0
     stops, visits, delay_per_s = 0, 0, 0.0
     unloaded, last_aboard, last_charge, turns_back = NONE, NONE, NONE, False
+    release_s, going_cost, waiting_cost = -np.inf, 0.0, 0.0
     index = after.previous
     while nodes[index].kind != START:
         node = nodes[index]
@@ -64,11 +66,14 @@ def _walk_back(nodes: Records, route: Record) -> None:
             node.loads = unloaded != NONE
             node.service_s = node.loads * route.load_s
             turns_back |= node.loads and last_aboard != NONE
-            visits, unloaded = visits + 1, NONE
+            node.earliest_s, node.going_cost, node.waiting_cost = release_s, going_cost, waiting_cost
+            visits, unloaded, release_s, going_cost, waiting_cost = visits + 1, NONE, -np.inf, 0.0, 0.0
         else:
             last_aboard = index if node.kind == ABOARD and last_aboard == NONE else last_aboard
             stops += 1
-            unloaded = index if node.kind == FROM_DEPOT else unloaded
+            if node.kind == FROM_DEPOT:
+                unloaded, release_s = index, max(release_s, node.release_s)
+                going_cost, waiting_cost = going_cost + node.going_cost, waiting_cost + node.waiting_cost
         onward_s, opens_s = node.service_s + node.leg_s, node.earliest_s
         feasible_by_s = min(node.latest_s, feasible_by_s - onward_s)
         due_s = node.due_s
@@ -106,11 +111,12 @@ def _weigh(nodes: Records, route: Record, demand: Floats, room: Floats) -> None:
 
 
 @routine
-def _walk_on(nodes: Records, route: Record, move_cost: float) -> bool:
+def _walk_on(nodes: Records, route: Record, gaps: Records, move_cost: float, decision_s: float) -> bool:
     """Compute the times and the cost from the start forwards. Returns whether any stop is late."""
     node = nodes[route.start]
     time_s, range_left_m, length_m = route.start_s, route.range_left_m, route.driven_m
     late_cost, moves, driving_cost, fault, is_late = 0.0, 0, 0.0, NONE, False
+    taking, last_taking, index, position = 0.0, NONE, route.start, 0
     while node.kind != END:
         range_left_m = route.range_m if node.place == route.depot_place else range_left_m
         node.leave_s, node.range_left_m = time_s, range_left_m
@@ -118,7 +124,8 @@ def _walk_on(nodes: Records, route: Record, move_cost: float) -> bool:
         time_s += node.leg_s
         length_m += node.leg_m
         range_left_m -= node.leg_m
-        index = node.next
+        _note_gap(gaps, position, index, node, nodes[node.next])
+        index, position = node.next, min(position + 1, len(gaps) - 1)
         node = nodes[index]
         node.arrive_s = time_s
         time_s = max(time_s, node.earliest_s)
@@ -127,16 +134,29 @@ def _walk_on(nodes: Records, route: Record, move_cost: float) -> bool:
             fault = index
         late_cost += lateness_cost(node, time_s)
         moves += is_moved(node, node.vehicle)
+        if (node.kind == DEPOT or node.kind == PICKUP) and node.going_cost + node.waiting_cost:
+            taking, last_taking = taking + taking_cost(node, time_s, decision_s), index
         is_late |= time_s > node.due_s
         time_s += node.service_s
+    _note_gap(gaps, position, index, node, node)
     first = nodes[nodes[route.start].next]
     route.last_dropoff_s = max(first.arrive_s + first.to_last_s, first.last_ready_s)
     route.cost = driving_cost + late_cost + move_cost * moves + (route.setup_cost if route.stops else 0.0)
-    route.cost += route.turn_back_cost * route.turns_back
+    route.cost += route.turn_back_cost * route.turns_back + taking
     route.driving_cost, route.length_m, route.late_cost = driving_cost, length_m, late_cost
+    route.taking_cost, route.last_taking = taking, last_taking
     if fault != NONE and route.stops + route.visits:
         route.fault = fault
     return is_late
+
+
+@inlined
+def _note_gap(gaps: Records, position: int, index: int, node: Record, after: Record) -> None:
+    gap, node.position = gaps[np.uint32(position)], position
+    gap.node, gap.place, gap.next_place, gap.leg_cost = index, max(node.place, 0), max(after.place, 0), node.leg_cost
+    is_plain = (node.kind > PICKUP) & (node.kind < DEPOT) & (after.place >= 0) & (position < len(gaps) - 2)
+    gap.leave_s = node.leave_s if is_plain else np.inf
+    gap.next_feasible_by_s = after.feasible_by_s
 
 
 @routine

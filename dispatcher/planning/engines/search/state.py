@@ -23,26 +23,37 @@ def _record(*groups: tuple[type, str]) -> np.dtype[np.void]:
 
 
 NODE = _record(
+    # The fields up to `on_time_by_s` are read for every gap that is tried, and fill one cache line.
     (np.uint32, "next previous"),
-    (np.int32, "kind place vehicle order promised_to"),
+    (np.int8, "kind"),
+    (np.bool_, "loads"),
+    (np.uint16, "position"),  # in its route, as far as `State.gaps` reaches
+    (np.int32, "place vehicle"),
     (np.float32, "leg_cost leg_s leg_m"),  # to the next node
     (np.float64, "arrive_s leave_s"),
     (np.float64, "feasible_by_s"),  # a later arrival breaks a rule, here or further on
     (np.float64, "on_time_by_s"),  # a later arrival adds lateness, here or further on
     (np.float64, "delay_per_s"),  # the least that it adds
+    (np.int32, "order promised_to"),
+    # Of taking goods on before `decision_s`, and from then on. A depot visit has the sums for all that it loads.
+    (np.float32, "going_cost waiting_cost"),
     (np.float64, "linear_for_s"),  # a delay up to this long adds exactly that
     (np.float64, "least_detour"),  # scratch: for the dropoff in hand, in the gap after this node or any later one
-    (np.float64, "service_s earliest_s due_s latest_s late_per_s"),
+    (np.float64, "service_s earliest_s due_s latest_s late_per_s release_s"),
     (np.float64, "to_last_s last_ready_s"),  # the last dropoff starts at max(arrival + to_last_s, last_ready_s)
     (np.float64, "range_left_m range_needed_m"),  # at most, on leaving; on arriving, to reach the depot or the end
     (np.uint32, "accepted_next best_next"),
-    (np.bool_, "loads"),
 )
+
+# What is needed to rule out a stop after a node. `leave_s` is infinite where that may not be done so simply.
+GAP = _record((np.uint32, "node place next_place"), (np.float32, "leg_cost leave_s next_feasible_by_s"))
 
 ROUTE = _record(
     (np.float64, "cost driving_cost length_m last_dropoff_s"),
     (np.float64, "growth_cost"),  # of one more stop, under the penalty on short routes
     (np.float64, "late_cost pause_cost"),  # lateness without charging and the break, and what those add to it
+    (np.float64, "taking_cost"),  # of going and of waiting, without charging and the break
+    (np.int32, "last_taking"),  # the last load or pickup whose time has such a cost, or NONE
     (np.int32, "stops visits"),
     (np.int32, "last_aboard last_charge"),  # the last dropoff of goods aboard and the last node at the depot, or NONE
     (np.bool_, "has_pauses turns_back"),
@@ -68,6 +79,7 @@ ORDER = _record(
 
 TALLY = _record(
     (np.float64, "longest_route_per_m longest_route_floor_m latest_arrival_per_s latest_arrival_floor_s move_cost"),
+    (np.float64, "decision_s"),
     (np.float64, "cost longest_route_m latest_arrival_s accepted_cost best_cost blink_rate driving_cost"),
     (np.float64, "short_route_penalty"),  # as in the tuning while it applies, otherwise 0
     (np.float64, "opening_share"),  # of its set-up cost that an idle vehicle is taken to add
@@ -75,6 +87,8 @@ TALLY = _record(
     (np.int64, "stops pooled left_out touched busy spares candidates"),  # how much of each list is in use
     (np.int64, "paid max_paid"),  # vehicles whose set-up cost is being paid
     (np.int64, "mark"),
+    (np.int64, "anchor"),  # the stop in the middle of the area that is being worked on
+    (np.uint64, "origin_stride target_stride"),  # in `inward_cost`
     (np.uint64, "random"),
 )
 
@@ -88,7 +102,10 @@ class State(NamedTuple):
     nodes: Records
     routes: Records
     orders: Records
+    gaps: Records  # [vehicle, position]; side by side they are read much faster than linked nodes
     leg_cost: Floats32
+    # `leg_cost` in one row. In a long search it is transposed, so that the legs to one place lie together.
+    inward_cost: Floats32
     leg_s: Floats32
     leg_m: Floats32
     allowed: Flags  # [order, vehicle]
@@ -103,3 +120,4 @@ class State(NamedTuple):
     busy: Ints  # vehicles with stops
     spares: Ints  # one idle vehicle of each kind
     candidates: Ints  # vehicles to try for the order in hand
+    offered: NDArray[np.int64]  # equal to the tally's mark for those; the entry after the last vehicle's is for none

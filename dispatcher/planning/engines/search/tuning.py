@@ -12,6 +12,9 @@ class Tuning(NamedTuple):
     split_rate: float = 0.5  # that a string spares some stops in its middle
     split_growth_rate: float = 0.9  # that it spares one more
     neighbours: int = 64
+    # That the next iteration works in the same area, whose legs are then still in the processor's cache.
+    stay_rate: float = 0.97
+    area_stops: int = 32
     wait_weight: float = 0.2  # of the time between two stops' windows, beside the drive, in how near they are
 
     # That an iteration begins with another move.

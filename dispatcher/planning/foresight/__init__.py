@@ -1,0 +1,1 @@
+"""Decides which orders go now and which wait, by planning them together with sampled futures."""

@@ -1,0 +1,110 @@
+"""Runs the method that suits the window, and turns its result into bounds on the real problem."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatcher.arrays import Floats, Ints
+from dispatcher.compiled import usable_cores
+from dispatcher.learned.order_table import AT_DEPOT, OrderTable
+from dispatcher.messages.config import Planning
+from dispatcher.planning.build.complete_graph import NO_NODES, CompleteGraph
+from dispatcher.planning.engines.search.run import ITERATION_S
+from dispatcher.planning.foresight import consensus, kept_future
+from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.model.routing_problem import RoutingProblem
+from dispatcher.planning.model.steps import halts_in
+from dispatcher.planning.model.task import Task
+from dispatcher.planning.model.visits import NONE, Routes
+
+# From this length on, too much changes between two windows for a future to be worth keeping.
+_LONG_WINDOW_S = 600
+# Of a long window's search. The rest improves the routes of the orders that go now.
+_CONSENSUS_SHARE = 0.88
+# A step that starts exactly when a window does is already over or committed.
+_CLEARANCE_S = 1.0
+# In a short window, more new orders than this are a batch, which needs the whole search for itself.
+_MOST_NEW_ORDERS = 50
+# A larger problem gains more from being searched in parts than from a future.
+_MOST_STOPS = 1200
+# Putting off an order that should go now is priced at this many of the dearest legs, so no saving pays for it.
+_GOING_LEGS = 4
+
+
+class Advice(NamedTuple):
+    problem: RoutingProblem  # in which the orders that should wait cannot go now
+    routes: Routes  # they obey it
+    search_share: float  # of the window's search, for improving them
+
+
+class Foresight:
+    """The sampled futures of one window. There are none where they could not help."""
+
+    def __init__(self, task: Task, planning: Planning, budget: Budget, seed: int) -> None:
+        self._planning, self._seed = planning, seed
+        self._threads = planning.threads if budget.iterations is not None else min(planning.threads, usable_cores())
+        self._keeps_future = planning.window_s < _LONG_WINDOW_S
+        self._decision_s = planning.window_s + planning.commit_s + _CLEARANCE_S
+        self._futures = self._sample(task, budget)
+        nodes = np.concatenate([NO_NODES, *(future.nodes.ravel() for future in self._futures)])
+        self.nodes: Ints = nodes[nodes != AT_DEPOT]
+        self.has_futures = bool(len(self.nodes))
+        if task.forecast is not None and not self.has_futures:
+            task.forecast.kept.routes = {}
+
+    def _sample(self, task: Task, budget: Budget) -> list[OrderTable]:
+        forecast, planning = task.forecast, self._planning
+        may_hold = planning.engine == "fast" and planning.max_hold_s > self._decision_s
+        if forecast is None or not (forecast.count and task.waiting and may_hold):
+            return []
+        stops = sum(len(order.stops) for order in task.waiting) + sum(len(start.aboard) for start in task.starts)
+        iterations = budget.remaining_s / ITERATION_S if budget.iterations is None else budget.iterations
+        if stops > min(iterations, _MOST_STOPS):
+            return []
+        if not self._keeps_future:
+            return consensus.sample(forecast, len(task.waiting), iterations, self._threads, self._seed)
+        planned = {id_ for start in task.starts for halt in halts_in(start.previous) for id_ in halt.requests}
+        if sum(order.id not in planned for order in task.waiting) > _MOST_NEW_ORDERS:
+            return []
+        return [kept_future.renew(forecast, task.now_s, np.random.default_rng(self._seed))]
+
+    def advise(self, graph: CompleteGraph, searchable: RoutingProblem, start: Routes, budget: Budget) -> Advice:
+        real, window_s = searchable._replace(decision_s=self._decision_s), self._planning.window_s
+        if self._keeps_future:
+            routes, times_s = kept_future.improve(graph, real, start, window_s, budget, self._seed)
+            search_share, waiting_cost = 0.0, 0.0
+        else:
+            share = budget.share(_CONSENSUS_SHARE)
+            routes, times_s = consensus.agree(
+                graph, real, start, self._futures, window_s, share, self._threads, self._seed
+            )
+            search_share = 1.0 if budget.iterations is None else 1 - _CONSENSUS_SHARE
+            waiting_cost = _GOING_LEGS * float(real.legs.cost.max(where=np.isfinite(real.legs.cost), initial=0.0))
+        goes = times_s < self._decision_s
+        release_s = np.where(goes | np.isnan(times_s), -np.inf, self._within_patience(graph, routes, times_s))
+        orders, stops = graph.problem.orders, graph.problem.stops
+        is_collected, earliest_s = orders.pickup != NONE, stops.earliest_s.copy()
+        pickups = orders.pickup[is_collected]
+        earliest_s[pickups] = np.maximum(earliest_s[pickups], release_s[is_collected])
+        problem = graph.problem._replace(
+            orders=orders._replace(release_s=release_s, waiting_cost=np.where(goes, waiting_cost, 0.0)),
+            stops=stops._replace(earliest_s=earliest_s),
+            decision_s=self._decision_s,
+        )
+        return Advice(problem, routes, search_share)
+
+    def _within_patience(self, graph: CompleteGraph, routes: Routes, times_s: Floats) -> Floats:
+        """The times, where none keeps an order that is loaded with it waiting for more than `max_hold_s`."""
+        limits_s = np.array([order.made_s for order in graph.orders]) - graph.task.now_s + self._planning.max_hold_s
+        for route in routes:
+            trips: list[list[int]] = [[]]
+            for kind, stop in route:
+                if kind == "load":
+                    trips.append([])
+                elif kind == "dropoff" and graph.orders[stop].pickup is None and not np.isnan(times_s[stop]):
+                    trips[-1].append(stop)
+            for trip in filter(None, trips):
+                limits_s[trip] = limits_s[trip].min()
+        # The search adds up legs in single precision, so a little is given back.
+        bounded_s: Floats = np.minimum(np.maximum(times_s - 0.1, self._decision_s), limits_s)
+        return bounded_s

@@ -1,0 +1,77 @@
+"""Builds the routing problem of the real orders together with one future's imagined ones."""
+
+from typing import Any
+
+import numpy as np
+
+from dispatcher.learned.order_table import AT_DEPOT, OrderTable
+from dispatcher.planning.build.complete_graph import CompleteGraph
+from dispatcher.planning.model.routes import with_depot_work
+from dispatcher.planning.model.routing_problem import Orders, RoutingProblem, Stops
+from dispatcher.planning.model.visits import NONE, Routes
+
+
+def joint_problem(graph: CompleteGraph, real: RoutingProblem, future: OrderTable, window_s: float) -> RoutingProblem:
+    """The imagined orders and their stops follow the real ones, which keep their numbers.
+
+    An order can be acted on once a window has seen it, and no sooner than the steps committed by then have begun.
+    """
+    count, starts = future.size, graph.task.starts
+    made_s = future.made_s - graph.task.now_s
+    release_s = real.decision_s + window_s * np.maximum(0, np.ceil(made_s / window_s - 1e-6) - 1)
+    collected = np.flatnonzero(future.nodes[:, 0] != AT_DEPOT)
+    # The dropoffs and then the pickups, as positions in the table.
+    own = np.append(np.arange(count), collected), np.repeat([1, 0], [count, len(collected)])
+    earliest_s, due_s, latest_s = (future.bounds_s[own] + made_s[own[0], None]).T
+    stops = Stops(
+        (own[0] + len(real.orders.rank)).astype(np.int32),
+        graph.places_of(future.nodes[own]),
+        future.service_s[own],
+        np.maximum(earliest_s, release_s[own[0]]),
+        due_s,
+        latest_s,
+        future.late_per_s[own[0]],
+    )
+    nobody, first_stop = np.full(count, NONE), len(real.stops.order)
+    pickup = nobody.copy()
+    pickup[collected] = first_stop + count + np.arange(len(collected))
+    able = {needs: [s.takes_new_work and needs.issubset(s.kind.skills) for s in starts] for needs in set(future.skills)}
+    rows = {needs: row for row, needs in enumerate(able)}
+    orders = Orders(
+        pickup=pickup,
+        dropoff=first_stop + np.arange(count, dtype=np.int32),
+        carrier=nobody,
+        demand=future.with_dimensions(real.orders.demand.shape[1]).demand,
+        allowed=np.array(list(able.values()), bool).reshape(-1, len(starts))[[rows[needs] for needs in future.skills]],
+        rank=np.zeros(count, np.int32),
+        promised_to=nobody,
+        release_s=release_s,
+        waiting_cost=np.zeros(count),
+    )
+    vehicles = real.vehicles._replace(max_depot_visits=real.vehicles.max_depot_visits + np.int32(2 * count))
+    return real._replace(
+        stops=Stops._make(map(_appended, real.stops, stops)),
+        orders=Orders._make(map(_appended, real.orders, orders)),
+        vehicles=vehicles,
+    )
+
+
+def with_real_orders_first(joint: RoutingProblem, real: RoutingProblem) -> RoutingProblem:
+    """The problem in which any real order is served before all imagined ones."""
+    is_real = np.arange(len(joint.orders.rank)) < len(real.orders.rank)
+    return joint._replace(orders=joint.orders._replace(rank=joint.orders.rank + is_real))
+
+
+def real_part(real: RoutingProblem, routes: Routes) -> Routes:
+    """A joint problem's routes without the imagined stops, and without the depot visits that only they needed."""
+    stops, result = len(real.stops.order), []
+    for vehicle, route in enumerate(routes):
+        kept = [visit for visit in route if visit.stop < stops]
+        while kept and kept[-1].stop == NONE:
+            kept.pop()
+        result.append(with_depot_work(real, vehicle, kept))
+    return result
+
+
+def _appended(column: Any, more: Any) -> Any:
+    return np.concatenate((column, more.astype(column.dtype)))
