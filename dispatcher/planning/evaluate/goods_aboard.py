@@ -12,6 +12,8 @@ from dispatcher.planning.model.visits import CHARGE, NONE, Route, Routes, Visit,
 
 # A hard deadline that is lost anyway becomes a soft one, at least this dear.
 _LOST_DEADLINE_PER_S = 1000 / 3600
+# A deadline that is missed by no more than this is missed through rounding, and so is not lost.
+_ROUNDING_S = 0.2
 
 
 def with_room_for_goods_aboard(evaluator: Evaluator, routes: Routes, must_deliver: Flags) -> RoutingProblem:
@@ -30,7 +32,10 @@ def with_room_for_goods_aboard(evaluator: Evaluator, routes: Routes, must_delive
         in_order = dict.fromkeys([*filter(own.__contains__, stops_in(routes[vehicle])), *own])
         *dropoffs, end = _unloading(evaluator, vehicle, [Visit("dropoff", stop) for stop in in_order]).schedule.visits
         starts_s = {timed.visit.stop: timed.start_s for timed in dropoffs if timed.visit.stop != NONE}
-        for stop in [stop for stop, start_s in starts_s.items() if start_s > stops.latest_s[stop] - 1e-3]:
+        for stop, start_s in starts_s.items():
+            if start_s <= stops.latest_s[stop] + _ROUNDING_S:
+                stops.latest_s[stop] = max(stops.latest_s[stop], start_s + 0.01)
+                continue
             stops.due_s[stop] = min(stops.due_s[stop], stops.latest_s[stop])
             stops.late_per_s[stop] = max(stops.late_per_s[stop], _LOST_DEADLINE_PER_S)
             stops.latest_s[stop] = inf
