@@ -14,7 +14,7 @@ from dispatcher.arrays import Floats
 from dispatcher.learned.order_table import OrderTable
 from dispatcher.planning.build.complete_graph import CompleteGraph
 from dispatcher.planning.engines.search.building import well_formed
-from dispatcher.planning.engines.search.cooling import cooling_for
+from dispatcher.planning.engines.search.cooling import Cooling, cooling_for
 from dispatcher.planning.engines.search.greedy import first_solution
 from dispatcher.planning.engines.search.parts import Part
 from dispatcher.planning.engines.search.run import SearchRun
@@ -25,6 +25,9 @@ from dispatcher.planning.model.forecast import Forecast
 from dispatcher.planning.model.routing_problem import RoutingProblem
 from dispatcher.planning.model.visits import NONE, Routes
 
+# Orders of several hours share the same places, so more neighbours are needed to find a route that has time for one.
+# Their releases make many short routes, which a penalty helps to empty even where a vehicle's set-up is free.
+_TUNING = DEFAULT_TUNING._replace(near_neighbours=48, cold=0.12, short_route_share=0.6, stem_share=1.25)
 _ROUNDS = 40
 # Under a time limit, no further future is set up once this share of it is gone.
 _SETTING_UP_SHARE = 0.2
@@ -53,7 +56,7 @@ class _Future:
         self._real, self._start, self._part = real, well_formed(joint, start), _spare_part(joint)
         self._orders = np.arange(len(joint.orders.rank))
         if self._part is not None:
-            self.run = SearchRun(self._part.problem, seed, DEFAULT_TUNING)
+            self.run = SearchRun(self._part.problem, seed, _TUNING)
             if (
                 not any(first_solution(self.run, [[] for _ in self._part.vehicles]).score.left_out)
                 and self.run.tally["spares"]
@@ -62,18 +65,19 @@ class _Future:
             else:
                 self._part = None
         if self._part is None:
-            self.run = SearchRun(joint, seed, DEFAULT_TUNING)
+            self.run = SearchRun(joint, seed, _TUNING)
             if any(first_solution(self.run, self._start).score.left_out):
-                self.run = SearchRun(with_real_orders_first(joint, real), seed, DEFAULT_TUNING)
+                self.run = SearchRun(with_real_orders_first(joint, real), seed, _TUNING)
                 first_solution(self.run, self._start)
         self._is_real = self._orders < len(real.orders.rank)
-        self.cooling, self.leg_cost = cooling_for(self.run, penalises_short_routes=False), self.run.mean_leg_cost()
+        self.cooling, self.leg_cost = cooling_for(self.run, penalises_short_routes=True), self.run.mean_leg_cost()
 
-    def search(self, waiting_costs: Floats, temperature: float, budget: Budget) -> None:
+    def search(self, waiting_costs: Floats, cooling: Cooling, progress: float, budget: Budget) -> None:
         costs = np.zeros(len(self._orders))
         costs[self._is_real] = waiting_costs[self._orders[self._is_real]]
+        self.run.tally["short_route_penalty"] = _TUNING.short_route_penalty * (progress < cooling.short_route_share)
         self.run.set_waiting_costs(costs)
-        self.run.anneal_for(budget, temperature)
+        self.run.anneal_for(budget, cooling.at(progress))
 
     def taking_times_s(self) -> Floats:
         times_s = np.full(len(self._real.orders.rank), np.nan)
@@ -134,7 +138,7 @@ def agree(
     def search(thread: int, progress: float, share: Budget) -> None:
         for turn, number in enumerate(range(thread, len(futures), threads)):
             own = share.share(1 / (turns - turn if share.iterations is None else turns))
-            futures[number].search(costs[number], cooling.at(progress), own)
+            futures[number].search(costs[number], cooling, progress, own)
 
     with ThreadPoolExecutor(threads) as pool:
         for done in range(_ROUNDS):

@@ -41,11 +41,20 @@ class Solution(NamedTuple):
     routes: Routes
 
 
+def _stem_cost(problem: RoutingProblem) -> float:
+    """What a round trip from the first depot costs to a stop that is nearer than four in five."""
+    cost, depot = problem.legs.cost[problem.vehicles.profile[0]], problem.vehicles.depot_place[0]
+    trips = cost[depot, problem.stops.place] + cost[problem.stops.place, depot]
+    trips = np.sort(trips[np.isfinite(trips)])
+    return float(trips[len(trips) // 5]) if len(trips) else 0.0
+
+
 class SearchRun:
     def __init__(self, problem: RoutingProblem, seed: int, tuning: Tuning, abandoned: Event | None = None) -> None:
         self.problem, self.tuning, self.abandoned = problem, tuning, abandoned or Event()
         self.state = build_state(problem, seed, tuning)
         self.tally, orders = self.state.tally, self.state.orders
+        self.tally["stem_cost"] = tuning.stem_share * _stem_cost(problem)
         self.retry_s = 0.0  # how long it last took to try the orders that stayed out
         # Few orders can be arranged in few ways, and more iterations than this find nothing new.
         self.most_iterations = 100 + 6 * len(orders) ** 3

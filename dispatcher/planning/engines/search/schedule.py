@@ -41,7 +41,8 @@ def schedule(state: State, vehicle: int) -> bool:
         add_pauses(state.nodes, route, reserve_m, state.tally.decision_s)
     if state.tally.short_route_penalty and route.stops:
         # Concave in the number of stops, so that the smaller a route is, the more it saves by losing one.
-        weight, size = state.tally.short_route_penalty * route.setup_cost, route.stops + state.tuning.short_route_offset
+        weight = state.tally.short_route_penalty * max(route.setup_cost, state.tally.stem_cost)
+        size = route.stops + state.tuning.short_route_offset
         route.cost += weight * log(size / (1 + state.tuning.short_route_offset))
         route.growth_cost = weight / (size + 0.5)
     return route.fault == NONE

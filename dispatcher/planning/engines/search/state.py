@@ -81,6 +81,7 @@ TALLY = _record(
     (np.float64, "longest_route_per_m longest_route_floor_m latest_arrival_per_s latest_arrival_floor_s move_cost"),
     (np.float64, "decision_s"),
     (np.float64, "cost longest_route_m latest_arrival_s accepted_cost best_cost blink_rate driving_cost"),
+    (np.float64, "stem_cost"),  # of the way from the depot and back, which nearly every route has
     (np.float64, "short_route_penalty"),  # as in the tuning while it applies, otherwise 0
     (np.float64, "opening_share"),  # of its set-up cost that an idle vehicle is taken to add
     (np.bool_, "insists"),  # on serving the orders left out, whatever it costs

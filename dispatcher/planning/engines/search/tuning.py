@@ -38,6 +38,7 @@ class Tuning(NamedTuple):
     cold: float = 0.06  # the last, in median costs of a leg
     cycle_iterations_per_order: int = 700
     short_route_penalty: float = 1.2  # in set-up costs; it encourages the search to empty short routes
+    stem_share: float = 0.0  # of the way from the depot and back, which stands in for a lower set-up cost
     short_route_offset: float = 3.0  # in stops; it softens the penalty on the very shortest
     short_route_share: float = 0.4  # of the budget
     fleet_share: float = 0.4  # of the budget at most, for closing routes against hard limits
