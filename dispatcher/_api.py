@@ -84,7 +84,7 @@ def _config(source: ConfigSource) -> Config:
 
 
 def _events(source: EventSource, config: Config) -> list[Received]:
-    return read_events(Path(source), config.timezone) if isinstance(source, str | PathLike) else _parsed(source, 1)
+    return read_events(Path(source), config) if isinstance(source, str | PathLike) else _parsed(source, 1)
 
 
 def _parsed(messages: Iterable[Message], first_number: int) -> list[Received]:

@@ -1,6 +1,7 @@
 """The `dispatcher` entry point: the planner's commands, and those that need a broker."""
 
 from dispatcher.cli import commands, run
+from streams.commands.broker import broker
 from streams.commands.send import send
 from streams.commands.serve import serve
 from streams.commands.tail import tail
@@ -8,6 +9,6 @@ from streams.demo.command import demo
 
 
 def main() -> None:
-    for command in (demo, serve, send, tail):
+    for command in (broker, demo, serve, send, tail):
         commands.add_command(command)
     run(commands)

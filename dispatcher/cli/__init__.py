@@ -1,5 +1,6 @@
 """Private: the commands that need no broker. Each imports the planner only when it runs, to keep `--help` quick."""
 
+import logging
 import os
 import sys
 from typing import NoReturn
@@ -14,9 +15,11 @@ from dispatcher.cli.learn import learn
 from dispatcher.cli.network import network
 from dispatcher.cli.pareto import pareto
 from dispatcher.cli.plan import plan
+from dispatcher.cli.preview import preview
 from dispatcher.cli.replay import replay
+from dispatcher.cli.sample import sample
 from dispatcher.cli.solve import solve
-from dispatcher.cli.terminal import printable
+from dispatcher.cli.terminal import PrintableFormatter, printable
 from dispatcher.cli.warm_up import warm_up
 from dispatcher.errors import InputError
 
@@ -25,7 +28,7 @@ _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[check, eta, experiments, init, learn, network, pareto, plan, replay, solve, warm_up],
+    commands=[check, eta, experiments, init, learn, network, pareto, plan, preview, replay, sample, solve, warm_up],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(package_name="dispatcher")
@@ -38,6 +41,8 @@ def commands() -> None:
 
 def run(command: click.Command) -> NoReturn:
     """Run a command. What the user must put right is one line and exit status 2, never a traceback."""
+    if logging.lastResort:
+        logging.lastResort.setFormatter(PrintableFormatter())
     try:
         status = command.main(prog_name="dispatcher", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:

@@ -1,5 +1,6 @@
 """`dispatcher check`."""
 
+import time
 from datetime import datetime
 from pathlib import Path
 
@@ -22,12 +23,16 @@ def check(config_path: Path, events_path: Path, output_path: Path) -> int:
     follow their commands, unless EVENTS has their reports. The exit status is 1 if a rule is broken.
     """
     from dispatcher.checking import referee
-    from dispatcher.formats.event_files import read_events
+    from dispatcher.formats.event_files import read_events, reading_for
     from dispatcher.formats.output_files import read_messages
+    from dispatcher.messages.times import parse_time
     from dispatcher.roads.readers import load_network
 
     config = configured(config_path)
-    events, messages = read_events(events_path, config.timezone), read_messages(output_path)
+    messages = read_messages(output_path)
+    # Orders with no `at` were made when the plan was.
+    stamps = (message["issued_at"] if message["type"] == "vehicle.command" else message["at"] for message in messages)
+    events = read_events(events_path, reading_for(config, min(map(parse_time, stamps), default=time.time())))
     with if_slow("Reading the map..."):
         network = load_network(config.network)
     found = referee.check(config, network, events, messages)

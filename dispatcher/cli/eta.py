@@ -32,7 +32,7 @@ def eta(config_path: Path, trips_path: Path, out: Path) -> None:
     config, progress = configured(config_path), ProgressLines(2).show
     if out.resolve() in {path.resolve() for path in (config_path, trips_path, config.network, config.history) if path}:
         raise InputError(f"{out}: --out must not be one of the files that are read")
-    trips = read_trips(trips_path, read_text(trips_path), config.timezone, needs_end=False)
+    trips = read_trips(trips_path, read_text(trips_path), config.timezone, needs_end=False, order=config.date_order)
     with if_slow("Reading the map..."):
         city = City.load(config)
     estimates = estimate(city, trips.start_s, trips.end_s, snapped(trips.places, city.snapper, progress), progress)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import click
 
+from dispatcher.cli.terminal import printable
+
 
 @click.command()
 @click.argument("source", metavar="MAP", type=click.Path(path_type=Path))
@@ -34,4 +36,5 @@ def init(source: Path, out: Path, force: bool) -> None:
     except OSError as error:
         raise InputError(f"{error.filename or out}: {error.strerror}") from None
     plan = ["dispatcher", "plan", config, orders, "--out", out / "plan.jsonl", "--html", out / "plan.html"]
-    click.echo(f"Wrote {config} and {orders}, with {count} sample orders. Next:\n\n  {shlex.join(map(str, plan))}")
+    click.echo(printable(f"Wrote {config} and {orders}, with {count} sample orders. Next:"))
+    click.echo(f"\n  {printable(shlex.join(map(str, plan)))}")

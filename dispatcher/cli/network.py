@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+from dispatcher.cli.terminal import printable
+
 
 @click.command()
 @click.argument("source", type=click.Path(path_type=Path))
@@ -21,10 +23,10 @@ def network(source: Path, out: Path | None) -> None:
     if out is not None and out.resolve() == source.resolve():
         raise InputError(f"{out}: --out must be another folder than the map's own")
     loaded = load_map(source)
-    click.echo(f"{source}: {describe(loaded)}")
+    click.echo(f"{printable(str(source))}: {describe(loaded)}")
     if out is not None:
         try:
             csv_folder.write(loaded.network, out)
         except OSError as error:
             raise InputError(f"{error.filename or out}: {error.strerror}") from None
-        click.echo(f"Wrote the CSV map to {out}")
+        click.echo(printable(f"Wrote the CSV map to {out}"))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from dispatcher.cli.terminal import if_slow
+from dispatcher.cli.terminal import if_slow, printable
 
 if TYPE_CHECKING:
     from dispatcher.messages.config import Config
@@ -72,9 +72,13 @@ def configured(config_path: Path, **solving: Any) -> "Config":
 def loaded(config: "Config", events_path: Path) -> tuple["City", list["Received"]]:
     """The city, ready to solve, and the events."""
     from dispatcher.formats.event_files import read_events
+    from dispatcher.messages.received import Refusal
     from dispatcher.online.city import City
 
-    events = read_events(events_path, config.timezone)
+    events = read_events(events_path, config)
+    if all(isinstance(event.content, Refusal) for event in events):
+        why = "every row or message is refused" if events else "it has no order or message"
+        click.echo(printable(f"{events_path}: nothing in it could be used; {why}"), err=True)
     with if_slow("Reading the map..."):
         city = City.load(config)
     with if_slow("Compiling the planner. That takes about a minute, once."):

@@ -24,13 +24,14 @@ def plan(
     out: Path | None,
     html: Path | None,
     geojson: Path | None,
+    stops: Path | None,
     traffic: str | None,
     draws: int,
     **solving: Any,
 ) -> None:
     """Solve once for a file of events, with no broker.
 
-    Applies all of EVENTS (JSON Lines, gzipped or not, or a CSV of requests) and plans at the time of the last.
+    Applies all of EVENTS (messages as JSON, or a table of orders) and plans at the time of the last.
     With --traffic, the files hold the first draw's plan, and FILE.events.jsonl the events with its traffic.
     """
     from dispatcher.simulation import replay
@@ -39,7 +40,7 @@ def plan(
     case = TrafficCase() if traffic is None else TrafficCase.named(traffic)
     if draws > 1 and not case.beta:
         raise click.UsageError("--draws needs random traffic, such as --traffic beta=0.1")
-    results = Results(out, html, geojson)
+    results = Results(out, html, geojson, stops)
     results.check(config_path, events_path)
     events_copy = Path(f"{out}.events.jsonl") if out and traffic else None
     Results(events_copy, None, None).check(config_path, events_path)

@@ -27,19 +27,20 @@ def replay(
     out: Path | None,
     html: Path | None,
     geojson: Path | None,
+    stops: Path | None,
     faults: "Faults",
     **solving: Any,
 ) -> None:
     """Run the service's engine on a virtual clock, with no broker.
 
-    Windows fall every window_s from the first of EVENTS (JSON Lines, gzipped or not, or a CSV of requests) until all
+    Windows fall every window_s from the first of EVENTS (messages as JSON, or a table of orders) until all
     work is done. Vehicles follow their commands exactly, unless faults are asked for.
     """
     from dispatcher.messages.inputs import RequestCreated
     from dispatcher.simulation import replay as simulation
     from dispatcher.simulation.fleet import SimulatedFleet
 
-    results = Results(out, html, geojson)
+    results = Results(out, html, geojson, stops)
     results.check(config_path, events_path)
     city, events = loaded(configured(config_path, **solving), events_path)
     lines = ProgressLines()

@@ -1,7 +1,7 @@
 """What `plan` and `replay` write and print."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,7 +21,9 @@ _DEAD_LETTERS_SHOWN = 3
 
 
 def result_options(command: Command) -> Command:
-    """Adds `out`, `html` and `geojson`."""
+    """Adds `out`, `html`, `geojson` and `stops`."""
+    about_stops = "Write each vehicle's list of stops, as CSV or, with a name in .xlsx, as a workbook."
+    command = click.option("--stops", metavar="FILE", type=FILE, help=about_stops)(command)
     command = click.option("--geojson", metavar="FILE", type=FILE, help="Write routes and stops as GeoJSON.")(command)
     command = click.option("--html", metavar="FILE", type=FILE, help="Write a self-contained map and report.")(command)
     return click.option("--out", metavar="FILE", type=FILE, help="Write the messages as JSON Lines.")(command)
@@ -32,18 +34,19 @@ class Results:
     out: Path | None
     html: Path | None
     geojson: Path | None
+    stops: Path | None = None
 
     def check(self, *inputs: Path) -> None:
         """Before a long run, not after it."""
         taken = {path.resolve() for path in inputs}
-        for path in filter(None, (self.out, self.html, self.geojson)):
+        for path in filter(None, astuple(self)):
             if path.resolve() in taken:
                 raise InputError(f"{path}: writing it would overwrite another of this command's files")
             taken.add(path.resolve())
             path.parent.mkdir(parents=True, exist_ok=True)
 
     def describe(self) -> dict[str, str]:
-        paths = [printable(str(path)) for path in (self.out, self.html, self.geojson) if path]
+        paths = [str(path) for path in astuple(self) if path]
         return {"Written": ", ".join(paths) or "nothing; --out FILE keeps the messages, --html FILE draws them"}
 
     def write(self, city: "City", events: Sequence["Received"], run: "Run") -> None:
@@ -59,6 +62,10 @@ class Results:
             from dispatcher.viewer.geojson import write_geojson
 
             write_geojson(self.geojson, city.network, city.config, events, run.messages)
+        if self.stops:
+            from dispatcher.viewer.stop_list import write_stop_list
+
+            write_stop_list(self.stops, city.network, city.config, events, run.messages)
 
 
 def _headline(summary: "Summary") -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Writing for people."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Timer
@@ -13,11 +14,16 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
+class PrintableFormatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
+        return printable(record.message)
+
+
 def print_rows(rows: dict[str, str]) -> None:
     """Print a summary with its labels in a column. Rows with no value are left out."""
     for label, value in rows.items():
         if value:
-            click.echo(f"{label:<14}{value}")
+            click.echo(f"{label:<14}{printable(value)}")
 
 
 class ProgressLines:

@@ -17,6 +17,8 @@ from dispatcher.messages.faults import Location, first_fault, key_paths
 _PREFIX = "DISPATCHER_"
 _Model = TypeVar("_Model", bound=BaseModel)
 _TOML_HINTS = {
+    r"^\s*\[+\s*vehicles\s*\]": "write `[[vehicles]]`, with double brackets, above each kind of vehicle",
+    r"=\s*\d\d?:\d\d": 'write a time of day in quotes, such as "08:00"',
     r"[\u2018\u2019“”„]": "use straight quotes",
     r"\xa0": "the line has a no-break space",
     r'"[^"]*\\': "write a path with / or in single quotes",

@@ -10,6 +10,9 @@ _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,'\u2019\s])\d{3}((?P=mark)\d{3})*(?!(?P=mark))([.,]\d+)?")
 _DECIMAL = re.compile(r"[+-]?[\d.,'\s]*?([.,])\d+")
+_LONGEST = 64
+_SECONDS_IN = {"s": 1, "m": 60, "h": 3600}
+_DURATION_PART = re.compile(r"(\d+(?:[.,]\d+)?)\s*(h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?)\.?\s*", re.I)
 _DEGREES = re.compile(r"""(\d+(?:[.,]\d+)?)\s*[°º]?\s*(?:([\d.,]+)\s*['\u2032]\s*(?:([\d.,]+)\s*["\u2033])?)?""")
 
 
@@ -18,14 +21,15 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     marks = {
         found[1]
         for cell in set(cells)
-        if (found := _DECIMAL.fullmatch(cell)) and cell.count(found[1]) == 1 and not _EITHER_WAY.fullmatch(cell)
+        if len(cell) < _LONGEST and (found := _DECIMAL.fullmatch(cell))
+        if cell.count(found[1]) == 1 and not _EITHER_WAY.fullmatch(cell)
     }
     return marks.pop() if len(marks) == 1 else None
 
 
 def read_number(text: str, mark: str | None) -> float:
     """`mark` is the file's decimal mark, which settles whether 1.234 is above a thousand."""
-    digits = text.replace("\u2212", "-")
+    digits = text.replace("\u2212", "-") if len(text) < _LONGEST else ""
     if _EITHER_WAY.fullmatch(digits):
         if mark is None:
             whole = re.sub("[.,]", "", digits)
@@ -41,7 +45,7 @@ def read_number(text: str, mark: str | None) -> float:
 
 def read_degrees(text: str, positive: str, negative: str) -> float:
     """A coordinate, which never has thousands. The hemispheres are N and S, or E and W."""
-    digits = text.replace("\u2212", "-").replace(",", ".")
+    digits = text.replace("\u2212", "-").replace(",", ".") if len(text) < _LONGEST else ""
     if _PLAIN.fullmatch(digits):
         return float(digits)
     parts = re.fullmatch(rf"([-+{positive}{negative}]?)\s*(.*?)\s*([{positive}{negative}]?)", digits.upper())
@@ -50,3 +54,27 @@ def read_degrees(text: str, positive: str, negative: str) -> float:
         raise ValueError(f"'{shorten(text)}' is not a number of degrees")
     degrees = sum(read_number(part, ".") / 60.0**power for power, part in enumerate(angle.groups("0")))
     return -degrees if parts[1] + parts[3] in ("-", negative) else degrees
+
+
+def read_coordinates(text: str) -> tuple[float, float]:
+    """The latitude and longitude of a cell that has both, in that order, or of a WKT point, which has the reverse."""
+    if len(text) < 2 * _LONGEST:
+        if point := re.fullmatch(r"(?i)(?:SRID=4326;)?POINT\s*\(\s*(\S+)\s+(\S+)\s*\)", text):
+            return read_degrees(point[2], "N", "S"), read_degrees(point[1], "E", "W")
+        for separator in (r"\s*[;/|]\s*", r",\s+", ",", r"(?<=[NS])\s+", r"\s+"):
+            parts = re.split(separator, text.strip("()[]{} "))
+            if len(parts) == 2 and all(re.search("[.,°]", part) for part in parts):
+                return read_degrees(parts[0], "N", "S"), read_degrees(parts[1], "E", "W")
+    raise ValueError(f"'{shorten(text)}' is not a latitude and a longitude such as 52.3702, 4.8952")
+
+
+def read_duration_s(text: str, mark: str | None, unit_s: float) -> float:
+    """A number of the column's units, or a length of time that has its own, as in `1 h 5 min` or `0:10:00`."""
+    if clock := re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?", text):
+        if clock[3] is None and int(clock[1]):
+            raise ValueError(f"{text} is ambiguous: hours or minutes first? Write {text}:00 or 0:{text:0>5}")
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)
+    words = text.removeprefix("PT")
+    if len(words) < _LONGEST and (parts := _DURATION_PART.findall(words)) and not _DURATION_PART.sub("", words):
+        return sum(read_number(number, mark) * _SECONDS_IN[unit[0].lower()] for number, unit in parts)
+    return read_number(text, mark) * unit_s

@@ -4,8 +4,9 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from statistics import mode
@@ -17,7 +18,10 @@ from dispatcher.messages.faults import shorten
 
 _DELIMITERS = ",;\t|"
 _MAX_TITLE_LINES = 50
+_MAX_COLUMNS, _MAX_CELLS = 2000, 50_000_000
 _FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)'*[=+\-@\t\r]")
+
+_DITTO = "a quotation mark takes in what follows it; if it is a ditto mark, write the value again"
 
 COORDINATE_SYNONYMS = {"lat": ("latitude", "lat_deg", "y"), "lon": ("longitude", "lng", "long", "lon_deg", "x")}
 
@@ -36,12 +40,17 @@ class Table:
     columns: list[str]  # known columns by their own names, the others as they were written
     rows: list[Row]
     headings: list[str]  # as they were written
+    row_word: str = "line"
 
     def column(self, name: str) -> list[str]:
         return [row.cells[name] for row in self.rows if name in row.cells]
 
+    def cells_of(self, names: Sequence[str]) -> Iterator[tuple[int, str]]:
+        """Each with its line."""
+        return ((row.line, row.cells[name]) for row in self.rows for name in names if name in row.cells)
+
     def place(self, row: Row) -> str:
-        return f"{self.path}, line {row.line}"
+        return f"{self.path}, {self.row_word} {row.line}"
 
     def decimal_mark(self, name: str, numeric_columns: Iterable[str]) -> str | None:
         """The mark that this column shows, or else the others; None if that cannot be told."""
@@ -69,34 +78,70 @@ def plain_name(heading: str) -> str:
 def read_table(path: Path, text: str, known: Mapping[str, Sequence[str]], required: Sequence[str]) -> Table:
     """Find the header and the delimiter. `known` gives each column's synonyms."""
     spellings = {plain_name(word): name for name, synonyms in known.items() for word in (name, *synonyms)}
-    lines = io.StringIO(unicodedata.normalize("NFC", text)).readlines()
-    start, delimiter, headings = _find_header(lines, spellings, required)
-    columns = _name_columns(path, headings, spellings)
+    table, header_line = find_table(path, text, lambda heading: spellings.get(plain_name(heading)), required)
+    columns = _name_columns(path, table.headings, spellings)
     if missing := [name for name in required if name not in columns]:
-        seen = f"the header has {shorten(', '.join(headings))}" if any(headings) else "the file is empty"
-        raise InputError(f"{path}, line {start + 1}: no column `{missing[0]}`; {seen}")
-    records = [(line, cells) for line, cells in _records(path, lines, start, delimiter) if any(cells)]
-    width = max(len(columns), mode(len(cells) for _, cells in records[1:] or records))
-    while not columns[-1]:
-        columns.pop()
-    rows = [_row(line, cells, columns, width) for line, cells in records if cells != headings]
-    return Table(path, delimiter, columns, rows, headings[: len(columns)])
+        seen = f"the header has {shorten(', '.join(table.headings))}" if table.headings else "the file is empty"
+        raise InputError(f"{path}, line {header_line}: no column `{missing[0]}`; {seen}")
+    for row in table.rows:
+        row.cells.clear()
+        row.cells.update((name, cell) for name, cell in zip(columns, row.written, strict=False) if cell)
+    return replace(table, columns=columns)
 
 
-def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def find_table(
+    path: Path, text: str, name_of: Callable[[str], str | None], required: Sequence[str] = ()
+) -> tuple[Table, int]:
+    """The table under its own headings, and the header's line. That is where `name_of` knows the most cells."""
+    if max(map(text.count, _DELIMITERS)) > _MAX_CELLS:
+        raise InputError(f"{path}: it has more than the limit of {_MAX_CELLS:,} cells")
+    lines = io.StringIO(unicodedata.normalize("NFC", text)).readlines()
+    start, delimiter, headings = _find_header(lines, name_of, required)
+    records = list(_records(path, lines, start, delimiter, len(headings)))
+    width = max(len(headings), mode([len(cells) for _, cells in records[1:] or records] or [0]))
+    kept = headings[: max((position for position, heading in enumerate(headings, 1) if heading), default=0)]
+    if len(kept) > _MAX_COLUMNS:
+        raise InputError(f"{path}: it has more than the limit of {_MAX_COLUMNS:,} columns")
+    columns = _distinct(kept)
+    rows = [_row(line, cells, columns, width, delimiter) for line, cells in records if cells != headings]
+    return Table(path, delimiter, columns, rows, kept), start + 1
+
+
+def table_of_records(path: Path, records: Sequence[Mapping[str, str]], row_word: str) -> Table:
+    columns = list(dict.fromkeys(name for record in records for name in record))
+    if len(columns) > _MAX_COLUMNS:
+        raise InputError(f"{path}: it has more than the limit of {_MAX_COLUMNS:,} columns")
+    rows = [
+        Row(number, {name: cell for name, cell in record.items() if cell}, None)
+        for number, record in enumerate(records, 1)
+    ]
+    return Table(path, ",", columns, rows, columns, row_word)
+
+
+def _distinct(headings: list[str]) -> list[str]:
+    uses, names = Counter[str](), []
+    for heading in headings:
+        uses[heading] += 1
+        names.append(f"{heading} #{uses[heading]}" if heading and uses[heading] > 1 else heading)
+    return names
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]], encoding: str = "utf-8") -> None:
     """Write CSV. Text that a spreadsheet would run as a formula gets an apostrophe, which `read_table` removes."""
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with path.open("w", encoding=encoding, newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         for row in (columns, *rows):
             writer.writerow(f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row)
 
 
-def _find_header(lines: list[str], spellings: dict[str, str], required: Sequence[str]) -> tuple[int, str, list[str]]:
+def _find_header(
+    lines: list[str], name_of: Callable[[str], str | None], required: Sequence[str]
+) -> tuple[int, str, list[str]]:
     """The line and the delimiter that give the most known columns."""
 
-    def merit(candidate: tuple[int, str, list[str]]) -> tuple[bool, int, bool]:
-        names = {spellings.get(plain_name(heading)) for heading in candidate[2]} - {None}
-        return names.issuperset(required), len(names), len(candidate[2]) > 1
+    def merit(candidate: tuple[int, str, list[str]]) -> tuple[bool, int, int]:
+        names = set(map(name_of, filter(None, candidate[2]))) - {None}
+        return names.issuperset(required), len(names), min(3, sum(map(bool, candidate[2])))
 
     candidates = (
         (number, delimiter, _trim(next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True))))
@@ -121,7 +166,8 @@ def _name_columns(path: Path, headings: list[str], spellings: dict[str, str]) ->
     return columns
 
 
-def _records(path: Path, lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _records(path: Path, lines: list[str], start: int, delimiter: str, width: int) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are not empty."""
     # The last line shows whether a quotation was left open, and so has swallowed the rows after it.
     reader = csv.reader([*lines[start:], "\0"], delimiter=delimiter, skipinitialspace=True)
     line = start + 1
@@ -130,7 +176,11 @@ def _records(path: Path, lines: list[str], start: int, delimiter: str) -> Iterat
             if cells == ["\0"]:
                 return
             if not cells or not cells[-1].endswith("\0"):
-                yield line, _trim(cells)
+                spanned = lines[line - 1 : start + reader.line_num]
+                if len(spanned) > 1 and width > 2 and all(each.count(delimiter) == width - 1 for each in spanned):
+                    raise InputError(f"{path}, line {line}: {_DITTO}")
+                if any(cells) and any(trimmed := _trim(cells)):
+                    yield line, trimmed
                 line = start + reader.line_num + 1
     except csv.Error:
         pass
@@ -142,9 +192,11 @@ def _trim(cells: list[str]) -> list[str]:
     return [cell[1:] if cell[:1] == "'" and _FORMULA.match(cell, 1) else cell for cell in trimmed]
 
 
-def _row(line: int, cells: list[str], columns: list[str], width: int) -> Row:
+def _row(line: int, cells: list[str], columns: list[str], width: int, delimiter: str) -> Row:
     """`width` is the usual number of cells, which may end in empty ones."""
     fault = None
     if len(cells) > width or any(cells[len(columns) :]):
         fault = f"the row has {len(cells)} cells and the header {len(columns)}; is a comma in a cell without quotes?"
+    elif len(cells) < len(columns) and any(cell[:1] == delimiter == cell[-1:] for cell in cells):
+        fault = _DITTO
     return Row(line, {name: cell for name, cell in zip(columns, cells, strict=False) if cell}, fault, cells)

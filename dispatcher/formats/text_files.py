@@ -3,21 +3,26 @@
 import bz2
 import codecs
 import gzip
+import io
 import logging
 import lzma
 import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from dispatcher.errors import InputError
 
 _log = logging.getLogger(__name__)
 
-_UNPACKERS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh": bz2.decompress,
-    b"\xfd7zXZ": lzma.decompress,
+MAX_UNPACKED_BYTES = 256 * 2**20
+MAX_LINES = 5_000_000
+
+_UNPACKERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
 }
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,7 +30,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ZIP, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # What other code pages look like when they are read as Windows-1252.
 _NOT_WESTERN = re.compile(
     r"Ã\W|[^\x00-\x7fÀ-ÏÑ-Üßà-ïñ-üœ\xa0€£°²³·«»©®§µºª¿¡\u2013\u2014\u2018\u2019“”„…•]"
@@ -33,22 +38,31 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked if it is gzip, bzip2 or xz, whatever its name."""
+def read_bytes(path: Path, most_bytes: int = MAX_UNPACKED_BYTES) -> bytes:
+    """The file's content, unpacked if it is gzip, bzip2 or xz, whatever its name. A workbook gives its CSV."""
     try:
         data = path.read_bytes()
-        data = next((unpack(data) for magic, unpack in _UNPACKERS.items() if data.startswith(magic)), data)
+        if unpack := next((unpack for magic, unpack in _UNPACKERS.items() if data.startswith(magic)), None):
+            data = unpack(io.BytesIO(data)).read(most_bytes + 1)
     except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or f"the file is damaged ({error})"
         raise InputError(f"{path}: {cause[0].lower()}{cause[1:]}") from None
-    if data.startswith(_ARCHIVES):
-        raise InputError(f"{path}: this is a workbook or a zip archive; save it as CSV UTF-8, or unpack it")
+    if unpack and len(data) > most_bytes:
+        raise InputError(f"{path}: it unpacks to more than the limit of {most_bytes >> 20} MiB")
+    if data.startswith(_OLD_WORKBOOK):
+        raise InputError(f"{path}: this workbook is of the old kind, or has a password; save it as .xlsx or CSV UTF-8")
+    if data.startswith(_ZIP):
+        from dispatcher.formats.workbooks import as_csv
+
+        return as_csv(data, path)
     return data
 
 
 def read_utf8(path: Path) -> bytes:
     """The file with Unix line ends, as UTF-8 if it is in any form of Unicode. Other bytes are left as they are."""
     data = read_bytes(path)
+    if max(data.count(b"\n"), data.count(b"\r") // 2) > MAX_LINES:
+        raise InputError(f"{path}: it has more than the limit of {MAX_LINES:,} lines")
     if encoding := _wide_encoding(data):
         try:
             data = data.decode(encoding).encode()

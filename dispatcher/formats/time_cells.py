@@ -1,69 +1,108 @@
 """Reads dates and times as they are written in spreadsheets."""
 
 import re
-from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
+from dispatcher.formats.date_order import NUMERIC_DATE, WORDS_AROUND_A_DATE, numeric_date
 from dispatcher.messages.faults import shorten
+from dispatcher.messages.order_columns import DateOrderName
 from dispatcher.messages.times import parse_time
 
 _EXAMPLE = "2026-03-10 08:30"
 _CLOCK = re.compile(
     r"(?P<day>.*?)(?:^|[\s,T]+|\s+at\s+)"
-    r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))"
+    r"(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m)|h)"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>[a-z]{1,5})?\s*(?P<offset>[+-]\d{1,2}(?::?\d\d)?)?",
     re.IGNORECASE,
 )
-_YEAR_LAST = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|(?<!-)\d\d)(?!\d)")
-_WORDS_AROUND_A_DATE = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|(?<=sep)t\b", re.I)
+_HOUR = r"\d{1,2}(?:[:.h]\d\d(?::\d\d)?)?\s*(?:[ap]\.?m\.?)?"
+_BETWEEN = r"\s*(?:[-\u2013\u2014~]|\bto\b)\s*"
+_SLOT = re.compile(
+    rf"(?:(?P<day>.*?[^\s,])(?:[\s,]+|T))??(?P<start>{_HOUR}){_BETWEEN}(?P<end>{_HOUR})\s*(?:h|uhr)?", re.I
+)
+_TWO_MOMENTS = re.compile(r"(.*\d:\d\d.*?)(?:\s+(?:[-\u2013\u2014]|to)\s+|/(?=\d{4}-))(.{6,}\d:\d\d.*)")
+_LONGEST = 100
+# A slot that runs past midnight is no longer than this.
+NIGHT_SLOT = timedelta(hours=12)
 _DATE_FORMATS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%b %d %y", "%Y %b %d")
 _SPREADSHEET_DAYS = range(36_526, 73_051)  # the years 2000 to 2100
 
 
 def looks_like_a_time(text: str) -> bool:
-    return bool(re.search(r"\d:\d\d|\d{4}-\d\d-\d\d", text) or _YEAR_LAST.fullmatch(text))
+    return len(text) < _LONGEST and bool(re.search(r"\d:\d\d|\d{4}-\d\d-\d\d", text) or NUMERIC_DATE.fullmatch(text))
 
 
-def is_day_first(cells: Iterable[str]) -> bool:
-    """Whether 01/02/2026 is in February, by the file's other dates. Raises if it matters and they do not tell."""
-    dates = [found for cell in cells if (found := _YEAR_LAST.match(_WORDS_AROUND_A_DATE.sub("", cell).strip(", ")))]
-    orders = {int(found[1]) > 12 for found in dates if (int(found[1]) > 12) != (int(found[3]) > 12)}
-    doubtful = [found for found in dates if int(found[1]) != int(found[3]) and max(int(found[1]), int(found[3])) <= 12]
-    if len(orders) > 1:
-        raise ValueError(f"some dates have the day first and others the month; write them as {_EXAMPLE}")
-    if not orders and any(found[2] != "." for found in doubtful):
-        raise ValueError(f"the date {doubtful[0][0]} is ambiguous: day or month first? Write it as {_EXAMPLE}")
-    return orders != {False}
+def is_date(text: str) -> bool:
+    """Whether the cell is a date with no time of day."""
+    return any(_date_or_none(text, order) for order in ("dmy", "mdy", "ymd"))
 
 
-def read_time(text: str, zone: ZoneInfo, *, day_first: bool, is_deadline: bool, after: datetime | None) -> datetime:
-    """A time with no offset is in `zone`. One with no date is on the day of `after`, and must not lie before it.
+def is_time_of_day(text: str) -> bool:
+    """Whether the cell is a time with no date."""
+    parts = _CLOCK.fullmatch(text) if len(text) < _LONGEST else None
+    return bool(parts and not parts["day"] and not is_date(text))
 
-    A date alone means its start, but is refused as a deadline, where it might as well mean its end.
-    """
-    text = " ".join(text.replace("\u2212", "-").split())
+
+def split_slot(text: str, zone: ZoneInfo, order: DateOrderName = "dmy") -> tuple[str, str] | None:
+    """The start and the end of a span such as `9-11am` or `2026-03-14 09:00-12:00`, or None if the cell holds none."""
+    if len(text) >= _LONGEST:
+        return None
+    if moments := _TWO_MOMENTS.fullmatch(text):
+        return moments[1], moments[2]
+    parts = _SLOT.fullmatch(text)
+    day = _date_or_none(parts["day"], order) if parts and parts["day"] else None
+    if parts is None or (parts["day"] and day is None) or _ends_in_offset(parts, day, zone):
+        return None
+    start, end = (
+        re.sub(r"^\d+$", r"\g<0>:00", re.sub(r"(?<=\d)\.(?=\d)", ":", parts[name].strip())) for name in ("start", "end")
+    )
+    if (half := re.search(r"(?i)[ap](?=\.?m)", end)) and start[-1].isdigit() and _hour(start) <= 12:
+        is_same_half = _hour(start) % 12 <= _hour(end) % 12
+        start += " pm" if (half[0] in "pP") == is_same_half else " am"
+    return f"{day or ''} {start}".strip(), end
+
+
+def _hour(clock: str) -> int:
+    return int(re.split(r"\D", clock)[0])
+
+
+def _ends_in_offset(parts: re.Match[str], day: date | None, zone: ZoneInfo) -> bool:
+    """Whether the -04:00 of `08:00-04:00` is an offset from UTC, and not the end of a slot."""
+    found = re.search(r"\d:\d\d(:\d\d)?(-\d\d(?::\d\d)?)$", parts[0])
+    if found is None or _hour(parts["end"]) > 12:
+        return False
+    if found[1] or day is None:
+        return bool(found[1])
+    start, end = _hour(parts["start"]), _hour(parts["end"])
+    if datetime.combine(day, time(start % 24), zone).utcoffset() == _offset(found[2]) or ("T" in parts[0] and end < 11):
+        return True
+    if start > end and timedelta(hours=24 - start + end) <= NIGHT_SLOT:
+        raise ValueError(f"'{parts[0]}' is ambiguous: put spaces round the dash of a slot, or seconds before an offset")
+    return start > end
+
+
+def read_time(text: str, zone: ZoneInfo, order: DateOrderName, day: date | None = None) -> datetime:
+    """A time with no offset is in `zone`, and one with no date is on `day`. A date alone is its own start."""
+    text = " ".join(text[: 2 * _LONGEST].replace("\u2212", "-").split())
     if re.fullmatch(r"\d+([.,]\d+)?", text):
         return _from_number(float(text.replace(",", ".")))
-    if re.fullmatch(r"\d{8}T\d{4,6}\S*|\d{4}-\d\d-\d\dT\d\d:\d\d.*", text):
+    if re.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)?|\d{8}T\d{4,6}\S*", text):
         with suppress(ValueError):
             moment = datetime.fromisoformat(text)
             return moment if moment.tzinfo else _localise(moment, zone, None)
-    parts = _CLOCK.fullmatch(text)
+    if split_slot(text, zone, order):
+        raise ValueError(f"'{shorten(text)}' is a span of time, where one moment is needed")
+    parts = None if is_date(text) else _CLOCK.fullmatch(text)
     if parts is None:
-        day = _read_date(text, day_first)
-        if is_deadline:
-            raise ValueError(f"'{shorten(text)}' has no time of day; write it as {_EXAMPLE}")
-        return _localise(datetime.combine(day, time()), zone, None)
+        return _localise(datetime.combine(_read_date(text, order), time()), zone, None)
     if parts["day"]:
-        return _on_day(_read_date(parts["day"], day_first), parts, zone)
-    if after is None:
+        return _on_day(_read_date(parts["day"], order), parts, zone)
+    if day is None:
         raise ValueError(f"'{shorten(text)}' has no date; write it as {_EXAMPLE}")
-    moment = _on_day(after.astimezone(zone).date(), parts, zone)
-    if moment.timestamp() < after.timestamp():
-        raise ValueError(f"{text} is ambiguous: it has no date, and is earlier in the day than `at`")
-    return moment
+    return _on_day(day, parts, zone)
 
 
 def _from_number(number: float) -> datetime:
@@ -72,16 +111,24 @@ def _from_number(number: float) -> datetime:
     return datetime.fromtimestamp(parse_time(number), UTC)
 
 
-def _read_date(text: str, day_first: bool) -> date:
-    bare = _WORDS_AROUND_A_DATE.sub("", text).strip(", ")
+def _read_date(text: str, order: DateOrderName) -> date:
+    if (day := _date_or_none(text, order)) is None:
+        raise ValueError(f"'{shorten(text)}' is not a date and time such as {_EXAMPLE}")
+    return day
+
+
+@lru_cache(4096)
+def _date_or_none(text: str, order: DateOrderName) -> date | None:
+    if len(text) >= _LONGEST or ":" in text:
+        return None
+    bare = WORDS_AROUND_A_DATE.sub("", text).strip(", ")
+    if found := NUMERIC_DATE.fullmatch(bare.rstrip(".")):
+        return numeric_date(found, order)
     words = " ".join(re.split(r"[\s,./-]+", bare)).strip()
-    if found := _YEAR_LAST.fullmatch(bare.rstrip(".")):
-        day, month = (found[1], found[3]) if day_first else (found[3], found[1])
-        words = f"{found[4] if len(found[4]) == 4 else '20' + found[4]} {month} {day}"
     for format_ in _DATE_FORMATS:
         with suppress(ValueError):
             return datetime.strptime(words, format_).date()  # noqa: DTZ007
-    raise ValueError(f"'{shorten(text)}' is not a date and time such as {_EXAMPLE}")
+    return None
 
 
 def _on_day(day: date, parts: re.Match[str], zone: ZoneInfo) -> datetime:

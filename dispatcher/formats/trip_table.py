@@ -1,9 +1,7 @@
 """Reads a CSV of trips. A row that cannot be used keeps its place, with the reason."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
 from math import nan
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -11,10 +9,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from dispatcher.arrays import Floats
-from dispatcher.errors import InputError
+from dispatcher.formats.date_order import date_order
 from dispatcher.formats.number_cells import read_degrees
 from dispatcher.formats.tables import Row, Table, read_table
-from dispatcher.formats.time_cells import is_day_first, read_time
+from dispatcher.formats.time_cells import is_date, read_time
+from dispatcher.messages.order_columns import DateOrderName
 
 _COLUMNS = {
     "start": ("start_time", "started_at", "departure", "pickup_datetime", "tpep_pickup_datetime"),
@@ -32,7 +31,6 @@ _COLUMNS = {
     "to_lat": ("to_latitude", "end_lat", "destination_lat", "dropoff_lat", "dropoff_latitude"),
     "to_lon": ("to_lng", "to_longitude", "end_lon", "end_lng", "destination_lon", "dropoff_lon", "dropoff_longitude"),
 }
-_PLAIN_TIME = re.compile(r"20\d\d-\d\d-\d\d \d\d:\d\d:\d\d")
 
 
 @dataclass(frozen=True)
@@ -46,19 +44,17 @@ class TripTable:
     faults: dict[int, tuple[str, str]]  # by the row's position: the kind of its first fault, and the details
 
 
-def read_trips(path: Path, text: str, timezone: ZoneInfo, *, needs_end: bool) -> TripTable:
+def read_trips(
+    path: Path, text: str, timezone: ZoneInfo, *, needs_end: bool, order: DateOrderName | None = None
+) -> TripTable:
     table = read_table(path, text, _COLUMNS, [name for name in _COLUMNS if needs_end or name != "end"])
-    try:
-        day_first = is_day_first(cell for cell in table.column("start") + table.column("end") if cell[4:5] != "-")
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+    dates = order or date_order(path, table.cells_of(["start", "end"]))
     faults = {number: ("a malformed row", row.fault) for number, row in enumerate(table.rows) if row.fault}
 
     def time_s(cell: str) -> float:
-        # The usual form is read ten times faster with a T in it.
-        cell = cell.replace(" ", "T") if _PLAIN_TIME.fullmatch(cell) else cell
-        moment: datetime = read_time(cell, timezone, day_first=day_first, is_deadline=True, after=None)
-        return moment.timestamp()
+        if ":" not in cell and is_date(cell):
+            raise ValueError(f"{cell} has no time of day")
+        return read_time(cell, timezone, dates).timestamp()
 
     def column(name: str, kind: str, read: Callable[[str], float]) -> Floats:
         def value(number: int, row: Row) -> float:

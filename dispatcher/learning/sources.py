@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from dispatcher.errors import InputError
-from dispatcher.formats.event_files import holds_messages, read_events
+from dispatcher.formats.event_files import holds_messages, read_events, reading_for
 from dispatcher.formats.text_files import decode, read_utf8
 from dispatcher.formats.trip_table import read_trips
 from dispatcher.learning.trips import Dropped, Progress, Trips, trips_in
@@ -33,18 +33,18 @@ _OUR_OTHER_TYPES = ("request.status", "dead.letter")
 
 def read_source(path: Path, city: City, dropped: Dropped, progress: Progress) -> tuple[Trips, list[Received]]:
     """The file's trips, and its messages. A table is one of requests if it has their columns and not those of trips."""
-    data, timezone = read_utf8(path), city.config.timezone
+    data, reading = read_utf8(path), reading_for(city.config, None)
     if holds_messages(data, path):
-        messages = read_events(path, timezone)
+        messages = read_events(path, reading)
     else:
         try:
-            rows = read_trips(path, decode(data, path), timezone, needs_end=True)
+            rows = read_trips(path, decode(data, path), reading.timezone, needs_end=True, order=reading.date_order)
         except InputError as as_trips:
             try:
-                messages = read_events(path, timezone)
+                messages = read_events(path, reading)
             except InputError as as_requests:
                 cause = str(as_requests).removeprefix(f"{path}: ")
-                raise InputError(f"{as_trips}\nIt is no table of requests either: {cause}") from None
+                raise InputError(f"{as_trips}. It is no table of requests either: {cause}") from None
             if not messages:
                 raise
         else:

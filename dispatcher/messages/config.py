@@ -1,5 +1,6 @@
 """The configuration's types and defaults."""
 
+import re
 from collections import Counter
 from datetime import time
 from pathlib import Path
@@ -10,18 +11,20 @@ from pydantic import Field, field_validator, model_validator
 
 from dispatcher.messages.curve import NAMED_CURVES, Curve
 from dispatcher.messages.fields import Amount, Closed, Duration, Id, Place, Positive
+from dispatcher.messages.order_columns import ColumnMapping, DateOrderName
 from dispatcher.messages.service_config import HttpSettings, KafkaSettings, LogSettings
 
 _Count = Annotated[int, Field(ge=1, le=100_000, strict=True)]
+_Speed = Annotated[float, Field(ge=0.1, le=1000, strict=True)]
 UTurns = Literal["dead_ends", "junctions", "anywhere"]
 EngineName = Literal["fast", "paper"]
 
 
 class RoadRules(Closed):
-    min_kmh: Positive = 8.05
-    vehicle_length_m: Positive = 4.5
+    min_kmh: _Speed = 8.05
+    vehicle_length_m: Annotated[float, Field(ge=0.01, le=1000, strict=True)] = 4.5
     gamma: Amount = 1.0
-    eta: Positive = 2.0
+    eta: Annotated[float, Field(gt=0, le=100, strict=True)] = 2.0
     count_ttl_s: Positive = 600
     max_snap_m: Amount = 250
     u_turns: UTurns = "junctions"
@@ -38,8 +41,8 @@ class Prices(Closed):
 
 
 class Planning(Closed):
-    window_s: Positive = 5
-    budget_s: Positive = 1
+    window_s: Annotated[Duration, Field(ge=0.01)] = 5
+    budget_s: Annotated[float, Field(gt=0, le=86_400, strict=True)] = 1
     commit_s: Duration = 30
     engine: EngineName = "fast"
     iterations: Annotated[int, Field(ge=0, le=10**12, strict=True)] | None = None  # replaces budget_s
@@ -65,6 +68,15 @@ class Shift(Closed):
     break_at: time | None = None
     break_s: Duration = 0
 
+    @field_validator("start", "end", "break_at", mode="before")
+    @classmethod
+    def _as_people_write_it(cls, value: object) -> object:
+        if isinstance(value, int | float) and 0 < value <= 24:
+            raise ValueError('should be a time of day in quotes, such as "08:00"')
+        if isinstance(value, str):
+            return re.sub(r"^24(?=:00(:00)?$)", "00", re.sub(r"^(?=\d:)", "0", value.strip()))
+        return value
+
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         if (self.break_at is None) != (self.break_s == 0):
@@ -88,7 +100,7 @@ class VehicleType(Closed):
     load_s: Duration = 0
     skills: tuple[Id, ...] = ()
     co2_g_per_km: Curve = NAMED_CURVES["truck"]
-    max_kmh: Positive | None = None
+    max_kmh: _Speed | None = None
     shift: Shift | None = None
     range_km: Positive | None = None
     recharge_s: Duration = 0
@@ -121,6 +133,15 @@ class Config(Closed):
     kafka: KafkaSettings = KafkaSettings()
     http: HttpSettings = HttpSettings()
     log: LogSettings = LogSettings()
+    date_order: DateOrderName | None = None
+    columns: ColumnMapping = Field(default={})
+
+    @field_validator("vehicles", mode="before")
+    @classmethod
+    def _is_a_list(cls, vehicles: object) -> object:
+        if isinstance(vehicles, dict):
+            raise ValueError("write `[[vehicles]]`, with double brackets, above each kind of vehicle")
+        return vehicles
 
     @field_validator("vehicles")
     @classmethod

@@ -37,6 +37,10 @@ class RoadNetwork:
     # What each edge takes beyond its time at the speed limit when the street is empty, or None if the map does not say.
     delay_s: Floats | None = None
     turn_s: float = 0.0  # what a right-angled turn at a junction adds
+    streets: list[str] | None = None  # the name of each edge's street, which may be empty
+
+    def street_of(self, edge: int) -> str:
+        return self.streets[edge] if self.streets else ""
 
     def without_delays(self) -> "RoadNetwork":
         return self if self.delay_s is None and not self.turn_s else replace(self, delay_s=None, turn_s=0.0)

@@ -12,7 +12,7 @@ from dispatcher.viewer.entries import Entry
 
 _PARTS = Path(__file__).with_name("page")
 # Joined in this order into one script, because a file opened from disk cannot import modules.
-_SCRIPTS = ("text", "roads", "demand", "model", "camera", "painter", "details", "panel", "sources", "main")
+_SCRIPTS = ("text", "roads", "demand", "model", "camera", "painter", "details", "panel", "timeline", "sources", "main")
 
 
 def render_page(recording: Entry | None = None) -> str:

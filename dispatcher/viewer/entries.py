@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dispatcher.messages.config import Config
+from dispatcher.messages.config import Config, VehicleType
 from dispatcher.messages.inputs import RequestCreated, RequestedStop, VehicleState
 from dispatcher.messages.outputs import DriveStep, RequestStatus, StopStep, VehicleCommand
 from dispatcher.messages.times import parse_time
@@ -33,13 +33,22 @@ def describe_city(network: RoadNetwork, config: Config) -> Entry:
         "lines": [edge_line(network, edge) for edge in range(len(network.tail))],
         "length_m": network.length_m.round(2).tolist(),
         "max_kmh": network.max_kmh.round(1).tolist(),
+        "streets": network.streets,
         "demand": expected_demand(config.history),
         "fleet": [
-            {"id": name, "zone": kind.zone, "depot": place_position(network, kind.depot)}
+            {"id": name, "zone": kind.zone, "depot": place_position(network, kind.depot), **_pauses(kind)}
             for kind in config.vehicles
             for name in kind.names
         ],
     }
+
+
+def _pauses(kind: VehicleType) -> Entry:
+    """Commands have no steps for charging and the break, so the timeline works them out from these."""
+    pauses: Entry = {"charging_s_per_m": kind.recharge_s / (1000 * kind.range_km) if kind.range_km else 0}
+    if kind.shift is not None and (at := kind.shift.break_at) is not None:
+        pauses["break"] = {"clock_s": 3600 * at.hour + 60 * at.minute + at.second, "length_s": kind.shift.break_s}
+    return pauses
 
 
 def traffic_entry(network: RoadNetwork, conditions: Conditions, at_s: float) -> Entry:

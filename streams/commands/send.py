@@ -17,14 +17,14 @@ from streams.commands.settings import broker_option, set_up
 def send(config_path: Path, events_path: Path, broker: str | None) -> None:
     """Publish a file of messages to Kafka.
 
-    EVENTS is JSON Lines, gzipped or not, or a CSV of requests. Each message goes unchanged to the topic for its type.
+    EVENTS holds messages as JSON, or is a table of orders. Each message goes unchanged to the topic for its type.
     """
     from dispatcher.formats.event_files import read_events
     from dispatcher.messages.received import Refusal
     from streams.clients import Sender
 
     config = set_up(configured(config_path), kafka={"broker": broker})
-    messages = read_events(events_path, config.timezone)
+    messages = read_events(events_path, config)
     with Sender(config.kafka) as sender:
         topics = Counter(sender.send(message.raw, message.source) for message in messages)
         sender.flush()

@@ -49,7 +49,7 @@ def test_the_readmes_commands_draw_a_plan():
 def test_the_orders_are_served_on_the_csv_map():
     Path("map").mkdir()
     names = ("map/nodes.csv", "map/edges.csv", "map/forbidden_turns.csv", "mine.csv")
-    for name, text in zip(names, blocks(TEXT, "csv"), strict=True):
+    for name, text in zip(names, blocks(TEXT + page("docs/order-files.md"), "csv"), strict=True):
         Path(name).write_text(text)
     assert "2 forbidden turns" in run("dispatcher network map").output
     run("dispatcher init map")

@@ -1,17 +1,24 @@
-from datetime import datetime
+from datetime import date, datetime
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pytest
 
-from dispatcher.formats.number_cells import decimal_mark, read_degrees, read_number
-from dispatcher.formats.time_cells import is_day_first, read_time
+from dispatcher.errors import InputError
+from dispatcher.formats.date_order import date_order
+from dispatcher.formats.number_cells import decimal_mark, read_coordinates, read_degrees, read_duration_s, read_number
+from dispatcher.formats.time_cells import read_time, split_slot
 
 NEW_YORK = ZoneInfo("America/New_York")
 AFTERNOON = datetime.fromisoformat("2026-03-14T14:30:00-04:00")
 
 
-def time_of(text, after=None, is_deadline=True):
-    return read_time(text, NEW_YORK, day_first=is_day_first([text]), is_deadline=is_deadline, after=after)
+def order_of(*cells):
+    return date_order(Path("orders.csv"), enumerate(cells, 2), AFTERNOON.date())
+
+
+def time_of(text, day=None):
+    return read_time(text, NEW_YORK, order_of(text), day)
 
 
 @pytest.mark.parametrize(
@@ -71,6 +78,10 @@ def test_doubtful_degrees(text):
         "20260314T143000",
         "14.03.2026 14:30",
         "14.3.26 14.30",
+        "14/03/26 14:30",
+        "26/03/14 14:30",
+        "2026-03-14 14:30-04:00",
+        "2026-03-14 13:30-05:00",
         "14/03/2026 14h30",
         "14-03-2026 14:30:00",
         "3/14/2026 2:30 PM",
@@ -87,35 +98,91 @@ def test_spellings_of_one_moment(text):
     assert time_of(text) == AFTERNOON
 
 
-def test_a_time_of_day_falls_on_the_day_of_the_order():
-    assert time_of("4 pm", after=AFTERNOON).isoformat() == "2026-03-14T16:00:00-04:00"
-    assert time_of("24:00", after=AFTERNOON).isoformat() == "2026-03-15T00:00:00-04:00"
-    with pytest.raises(ValueError, match="ambiguous"):
-        time_of("9:00", after=AFTERNOON)
+def test_a_time_of_day_falls_on_the_day_given():
+    assert time_of("4 pm", date(2026, 3, 14)).isoformat() == "2026-03-14T16:00:00-04:00"
+    assert time_of("24:00", date(2026, 3, 14)).isoformat() == "2026-03-15T00:00:00-04:00"
 
 
-def test_a_date_alone_is_its_start_unless_it_is_a_deadline():
-    assert time_of("14 Mar 2026", is_deadline=False).isoformat() == "2026-03-14T00:00:00-04:00"
+@pytest.mark.parametrize("text", ["14 Mar 2026", "14.03.26", "2026-03-14"])
+def test_a_date_alone_is_its_start(text):
+    assert time_of(text, date(2026, 1, 1)).isoformat() == "2026-03-14T00:00:00-04:00"
 
 
-def test_one_date_settles_the_order_for_all():
-    assert is_day_first(["03/04/2026 08:00", "13/04/2026 08:00"])
-    assert not is_day_first(["03/04/2026 08:00", "03/13/2026 08:00"])
-    with pytest.raises(ValueError, match="some dates"):
-        is_day_first(["13/04/2026 08:00", "04/13/2026 08:00"])
+@pytest.mark.parametrize(
+    ("cells", "order"),
+    [
+        (["03/04/2026 08:00", "13/04/2026 08:00"], "dmy"),
+        (["03/04/2026 08:00", "03/13/2026 08:00"], "mdy"),
+        (["26/03/25", "26/03/28"], "ymd"),
+        (["25/03/26", "28/03/26"], "dmy"),
+        (["26/03/24", "2026-03-20 08:00"], "ymd"),
+        (["03.04.26"], "dmy"),
+    ],
+)
+def test_the_other_dates_settle_the_order(cells, order):
+    assert order_of(*cells) == order
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        (["13/04/2026 08:00", "04/13/2026 08:00"], "line 3: some dates"),
+        (["04/04/2026", "03/04/2026 08:00"], "line 3: .* day or month first"),
+        (["25/03/26"], "line 2: .* year first or last"),
+    ],
+)
+def test_dates_that_do_not_settle_it_are_refused_with_their_line(cells, words):
+    with pytest.raises(InputError, match=words):
+        order_of(*cells)
+
+
+def test_a_year_that_only_today_tells_is_reported(caplog):
+    order_of("26/03/14")
+    assert "line 2: 26/03/14 is read as 2026-03-14" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "start", "end"),
+    [
+        ("09:00-12:00", 9, 12),
+        ("9-12", 9, 12),
+        ("9\u201312h", 9, 12),
+        ("9-11am", 9, 11),
+        ("11-1pm", 11, 13),
+        ("1:00 PM - 3:00 PM", 13, 15),
+        ("09.00 to 12.00", 9, 12),
+        ("09:00:00-12:00:00", 9, 12),
+        ("2026-03-14 09:00-12:00", 9, 12),
+        ("14 Mar 2026, 09:00 - 10:00", 9, 10),
+        ("2026-03-14 09:00 - 2026-03-14 12:00", 9, 12),
+        ("2026-03-14T09:00:00/2026-03-14T12:00:00", 9, 12),
+    ],
+)
+def test_slots(text, start, end):
+    ends = [time_of(part, date(2026, 3, 14)) for part in split_slot(text, NEW_YORK)]
+    assert ends == [datetime(2026, 3, 14, hour, tzinfo=NEW_YORK) for hour in (start, end)]
+
+
+@pytest.mark.parametrize("text", ["52.5, 4.25", "(52.5 4.25)", "52,5; 4,25", "POINT (4.25 52.5)", "52°30'N 4°15'E"])
+def test_coordinates_in_one_cell(text):
+    assert read_coordinates(text) == (52.5, 4.25)
+
+
+@pytest.mark.parametrize("text", ["10", "10 min", "600s", "0:10", "00:10:00", "PT10M", "0 h 10 min"])
+def test_durations(text):
+    assert read_duration_s(text, None, 60) == 600
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("03/04/2026 08:00", "day or month first"),
+        ("09:00-12:00", "span of time"),
+        ("2026-03-14 09:00-12:00", "span of time"),
+        ("2026-03-14 22:00-02:00", "ambiguous"),
         ("2026-11-01 01:30", "ambiguous .* daylight saving"),
         ("2026-11-01T01:30:00", "ambiguous .* daylight saving"),
         ("2026-03-08 02:30", "does not exist"),
         ("2026-03-14 14:30 CET", "CET is not"),
-        ("2026-03-14", "no time of day"),
-        ("14.03.2026", "no time of day"),
-        ("14.03.26", "no date"),
         ("14:30", "no date"),
         ("46095,6", "day number"),
         ("36000", "Unix time"),

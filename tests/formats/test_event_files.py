@@ -94,7 +94,7 @@ def test_a_bad_line_is_refused_and_the_others_go_on(read, tmp_path):
     [
         ("r1,2026-03-14 08:00,40.7,-73.9,2,2026-11-01 01:30,,", "dropoff.due", "ambiguous"),
         ("r1,2026-03-14 08:00,40.7,-73.9,NaN,,,", "demand", "not a number"),
-        ("r1,2026-03-14 08:00,40.7,-73.9,2,,5 min,", "dropoff.service_s", "not a number"),
+        ("r1,2026-03-14 08:00,40.7,-73.9,2,,5 kg,", "dropoff.service_s", "not a number"),
         ("r1,2026-03-14 08:00,40,7,-73,9,,,,", None, "cells"),
         ("r1,2026-03-14 08:00,40.7,-73.9,2,,,4.24306E+11", "pickup.node", "rounded"),
         ("r1,2026-03-14 08:00,,,2,,,", "dropoff", "a place needs"),
@@ -117,7 +117,7 @@ def test_a_bad_row_is_refused_here_and_by_the_service(read, row, field, words):
         (CLEAN.replace("due", "Lieferfrist"), "unknown column `Lieferfrist`; did you mean `due`"),
         (CLEAN.replace("service_s", "Service time"), "`service_s` or `service_min`"),
         (CLEAN.replace("demand", "Lat"), "`lat` and `Lat` both mean `lat`"),
-        (CLEAN.replace("id,at", "id,when"), "line 1: no column `at`"),
+        (CLEAN.replace("id,at", "id,when"), "unknown column `when`; did you mean `at`"),
         (CLEAN.replace("lat,", "north,"), "both `lat` and `lon`"),
         (CLEAN.replace("2026-03-14", "03/04/2026"), "day or month first"),
         (CLEAN.replace("Müller", '"Müller'), "line 2: a quotation mark is never closed"),

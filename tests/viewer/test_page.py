@@ -7,7 +7,7 @@ from dispatcher.messages.inputs import VehicleState
 from dispatcher.online.city import City
 from dispatcher.viewer.report import write_report
 from tests.support.browser import open_page, pixel_of
-from tests.support.fleets import order
+from tests.support.fleets import EIGHT, order
 from tests.support.past_orders import with_history
 from tests.support.written_run import (
     BEND,
@@ -145,7 +145,11 @@ def test_dragging_pans_and_the_wheel_zooms_about_the_pointer(page):
 def test_expected_orders_are_drawn_on_request(page, tmp_path):
     expect(page.get_by_role("button", name="Expected orders")).to_be_hidden()
     place = {"lat": C[1], "lon": C[0]}
-    city = with_history(City(CONFIG, NETWORK), tmp_path, lambda at, _: [order("usual", place, at + 60)])
+    city = with_history(
+        City(CONFIG, NETWORK),
+        tmp_path,
+        lambda at, _: [order(f"r{h}", place, at + START_S - EIGHT + h) for h in (0, 3600)],
+    )
     write_report(tmp_path / "run.html", NETWORK, city.config, EVENTS, MESSAGES, {})
     other = page.context.browser.new_page()
     other.goto((tmp_path / "run.html").as_uri())

@@ -1,5 +1,6 @@
 """Reads a road map in any of the formats that people have. A format's library is imported only when it is needed."""
 
+import logging
 import re
 from pathlib import Path
 
@@ -7,12 +8,15 @@ from dispatcher.errors import InputError
 from dispatcher.formats.text_files import read_bytes
 from dispatcher.roads.network import RoadNetwork
 from dispatcher.roads.readers import cache, csv_folder
-from dispatcher.roads.readers.draft import Draft, LoadedMap
+from dispatcher.roads.readers.draft import KILOMETRES, Draft, LoadedMap
+
+_log = logging.getLogger(__name__)
 
 DEMO_MAP = Path(__file__).parent / "helsinki"
 
 _WORTH_CACHING_BYTES = 100_000
 _HEAD_BYTES = 100_000
+_MAX_UNPACKED_BYTES = 2**30
 
 
 def load_network(source: Path) -> RoadNetwork:
@@ -26,7 +30,14 @@ def load_map(source: Path) -> LoadedMap:
         files = csv_folder.find_files(source) if source.is_dir() else {}
     except OSError as error:
         raise InputError(f"{source}: {error.strerror}") from None
-    contents = [read_bytes(path) for path in files.values() or [source]]
+    loaded = _load(source, files)
+    if KILOMETRES in loaded.notes["Suspect"]:
+        _log.warning("%s: lengths are read as metres, but it has %s", source, KILOMETRES)
+    return loaded
+
+
+def _load(source: Path, files: dict[str, Path]) -> LoadedMap:
+    contents = [read_bytes(path, _MAX_UNPACKED_BYTES) for path in files.values() or [source]]
     entry = cache.entry_name(contents) if sum(map(len, contents)) >= _WORTH_CACHING_BYTES else None
     if entry and (cached := cache.load(entry)):
         return cached

@@ -11,8 +11,8 @@ from dispatcher.formats.tables import COORDINATE_SYNONYMS, Row, Table, plain_nam
 from dispatcher.formats.text_files import read_text
 from dispatcher.messages.faults import looks_like, shorten
 from dispatcher.roads.network import RoadNetwork
-from dispatcher.roads.readers.draft import DEFAULT_KMH, Draft, Edge, Point
-from dispatcher.roads.readers.geometry import line_from_wkt, line_to_wkt
+from dispatcher.roads.readers.draft import DEFAULT_KMH, Draft, Edge
+from dispatcher.roads.readers.geometry import Point, line_from_wkt, line_to_wkt
 
 _NODES, _EDGES, _TURNS, _OPTIONS = _FILES = ("nodes.csv", "edges.csv", "forbidden_turns.csv", "network.toml")
 _NODE_COLUMNS = {"id": ("node", "node_id", "osmid"), **COORDINATE_SYNONYMS}
@@ -26,6 +26,8 @@ _EDGE_COLUMNS = {
     "geometry": ("wkt",),
     "source_id": (),
     "delay_s": (),
+    "name": (),
+    "length_km": ("distance_km",),
 }
 _EDGE_NUMBERS = ("key", "length_m", "max_kmh", "lanes", "delay_s")
 _TURN_COLUMNS = {"from": (), "via": (), "to": (), "keys": ()}
@@ -49,9 +51,13 @@ def read(files: dict[str, Path]) -> Draft:
     draft = Draft("CSV folder", lists_u_turns=not restricts_u_turns, turn_s=turn_s)
     nodes = _table(files[_NODES], _NODE_COLUMNS, ("id", "lat", "lon"))
     _each_row(nodes, lambda row: _add_node(draft, nodes, row))
-    edges = _table(files[_EDGES], _EDGE_COLUMNS, ("from", "to", "length_m"))
-    marks = {name: edges.decimal_mark(name, _EDGE_NUMBERS) for name in _EDGE_NUMBERS}
+    edges = _table(files[_EDGES], _EDGE_COLUMNS, ("from", "to"))
+    if {"length_m", "length_km"}.isdisjoint(edges.columns):
+        raise InputError(f"{edges.path}: no column `length_m`; the header has {shorten(', '.join(edges.headings))}")
+    marks = {name: edges.decimal_mark(name, _EDGE_NUMBERS) for name in (*_EDGE_NUMBERS, "length_km")}
     _each_row(edges, lambda row: _add_edge(draft, edges, row, marks))
+    if dict(zip(edges.columns, map(plain_name, edges.headings), strict=True)).get("length_m") == "length":
+        _check_unit_of_length(draft, edges)
     _check_other_columns(draft, edges)
     if _TURNS in files:
         turns = _table(files[_TURNS], _TURN_COLUMNS, ("from", "via", "to"))
@@ -72,6 +78,8 @@ def write(network: RoadNetwork, folder: Path) -> None:
         columns["delay_s"] = network.delay_s.tolist()
     if network.bends is not None:
         columns["geometry"] = [_geometry(network, points, edge) for edge in range(len(network.tail))]
+    if network.streets is not None:
+        columns["name"] = network.streets
     if network.source_ids is not None:
         columns["source_id"] = network.source_ids
     write_table(folder / _EDGES, list(columns), zip(*columns.values(), strict=True))
@@ -113,7 +121,7 @@ def _table(path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[
 
 def _check_other_columns(draft: Draft, edges: Table) -> None:
     # A column that only looks like `delay_s` is dropped and not refused, because released maps may have one.
-    absent = {plain_name(name): name for name in _EDGE_NUMBERS[:-1] if name not in edges.columns}
+    absent = {plain_name(name): name for name in ("key", "max_kmh", "lanes") if name not in edges.columns}
     for column in filter(None, edges.columns):
         if column not in _EDGE_COLUMNS:
             is_a_speed = "maxkmh" in absent and re.search("mph|speed", column.lower())
@@ -122,6 +130,12 @@ def _check_other_columns(draft: Draft, edges: Table) -> None:
             if plain_name(column) == "oneway":
                 _check_two_way_rows(draft, edges, column)
             draft.dropped[f"column `{shorten(column)}` of {_EDGES}"] += 1
+
+
+def _check_unit_of_length(draft: Draft, edges: Table) -> None:
+    if draft.has_lengths_in_km():
+        cause = "`length` has no unit, and is far too short for metres; name it `length_km` or `length_m`"
+        raise InputError(f"{edges.place(edges.rows[0])}: {cause}")
 
 
 def _check_two_way_rows(draft: Draft, edges: Table, column: str) -> None:
@@ -171,11 +185,13 @@ def _add_edge(draft: Draft, edges: Table, row: Row, marks: dict[str, str | None]
             raise ValueError(f"node '{shorten(end)}' is not in {_NODES}")
     bends = [(lat, lon) for lon, lat in line_from_wkt(row.cells["geometry"])[1:-1]] if "geometry" in row.cells else ()
     source_id = row.cells.get("source_id", "")
-    edge = Edge(number("length_m"), number("max_kmh", DEFAULT_KMH), number("lanes", 1), bends, source_id)
+    length_m = number("length_m") if "length_m" in edges.columns else round(1000 * number("length_km"), 3)
+    edge = Edge(length_m, number("max_kmh", DEFAULT_KMH), number("lanes", 1), bends, source_id)
+    edge = edge._replace(street=row.cells.get("name", ""))
     if "delay_s" in edges.columns:
         edge = edge._replace(delay_s=number("delay_s", 0))
     if (tail, head, key) in draft.edges:
-        if draft.edges[tail, head, key] != edge:
+        if draft.edges[tail, head, key]._replace(street=edge.street) != edge:
             raise ValueError(f"a second edge from {shorten(tail)} to {shorten(head)} has key {key}; give it another")
         draft.dropped["repeated rows"] += 1
         return

@@ -11,10 +11,10 @@ import numpy as np
 from dispatcher.messages.faults import shorten
 from dispatcher.roads.network import EdgeName, RoadNetwork
 from dispatcher.roads.readers import delays
-
-Point = tuple[float, float]  # latitude, longitude
+from dispatcher.roads.readers.geometry import Point, length_m
 
 DEFAULT_KMH = 50.0
+KILOMETRES = "edges far shorter than the distance between their ends, as if in kilometres or miles"
 _SHORTEST_EDGE_M = 0.01
 _PLAUSIBLE_KMH = (3.0, 160.0)
 
@@ -27,6 +27,7 @@ class Edge(NamedTuple):
     source_id: str = ""
     road: delays.Road | None = None  # where the delay is to be worked out
     delay_s: float | None = None  # where the map gives it
+    street: str = ""
 
 
 class LoadedMap(NamedTuple):
@@ -84,7 +85,16 @@ class Draft:
         }
         self.turn_s = delays.TURN_S
 
+    def has_lengths_in_km(self) -> bool:
+        """Whether the edges are about a thousand times shorter than the distances between their ends."""
+        sample = list(self.edges.items())[:: len(self.edges) // 1000 + 1]
+        spans = ((edge.length_m, length_m([self.nodes[tail], self.nodes[head]])) for (tail, head, _), edge in sample)
+        shares = [given / span_m for given, span_m in spans if span_m > 20]
+        return bool(shares and 5e-4 < np.median(shares) < 3e-3)
+
     def finish(self) -> LoadedMap:
+        if self.has_lengths_in_km():
+            self.suspect[KILOMETRES] = len(self.edges)
         tallies = {"Dropped": self.dropped, "Assumed": self.assumed, "Suspect": self.suspect}
         notes = {heading: dict((+tally).most_common()) for heading, tally in tallies.items()}
         return LoadedMap(self._network(), self.format, notes)
@@ -112,5 +122,6 @@ class Draft:
             turn_s=self.turn_s,
             bend_offsets=np.cumsum([0, *(len(edge.bends) for edge in edges)], dtype=np.int32) if bends else None,
             bends=np.array(bends, np.float64) if bends else None,
+            streets=[edge.street for edge in edges] if any(edge.street for edge in edges) else None,
             source_ids=[edge.source_id for edge in edges] if any(edge.source_id for edge in edges) else None,
         )

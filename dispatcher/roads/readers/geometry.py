@@ -7,7 +7,8 @@ from itertools import pairwise
 
 from dispatcher.messages.faults import shorten
 from dispatcher.roads.network import EARTH_RADIUS_M
-from dispatcher.roads.readers.draft import Point
+
+Point = tuple[float, float]  # latitude, longitude
 
 
 def length_m(points: Sequence[Point]) -> float:

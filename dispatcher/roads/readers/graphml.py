@@ -13,8 +13,8 @@ from dispatcher.formats.number_cells import read_number
 from dispatcher.messages.faults import shorten
 from dispatcher.roads.readers import tags
 from dispatcher.roads.readers.delays import control_of, road_of
-from dispatcher.roads.readers.draft import Draft, Edge, Point
-from dispatcher.roads.readers.geometry import length_m, line_from_wkt
+from dispatcher.roads.readers.draft import Draft, Edge
+from dispatcher.roads.readers.geometry import Point, length_m, line_from_wkt
 from dispatcher.roads.readers.projection import Projection, from_degrees, projection_from
 
 _LATITUDE_AND_LONGITUDE = (("lat", "lon"), ("latitude", "longitude"), ("lat", "lng"))
@@ -118,7 +118,10 @@ def _edge(link: _Link, draft: Draft, project: Projection, defaults: tags.Default
         metres = round(length_m([start, *bends, end]), 2)
     lanes = tags.lanes(link.tags, None, is_two_way="oneway" in link.tags and not _is_one_way(link.tags))
     max_kmh = defaults.max_kmh(link.highways[0], link.signed_kmh)
-    return Edge(metres, max_kmh, defaults.lanes(lanes), bends, road=road_of(link.highways[0]))
+    street = link.tags.get("name", "")
+    if merged := re.match(r"""\[(['"])(.*?)\1[,\]]""", street):
+        street = merged[2]
+    return Edge(metres, max_kmh, defaults.lanes(lanes), bends, road=road_of(link.highways[0]), street=street)
 
 
 def _bends(link: _Link, start: Point, project: Projection, draft: Draft) -> Sequence[Point]:

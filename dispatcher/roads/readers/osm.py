@@ -10,8 +10,8 @@ import osmium
 from dispatcher.roads.network import EdgeName
 from dispatcher.roads.readers import tags
 from dispatcher.roads.readers.delays import control_of, road_of
-from dispatcher.roads.readers.draft import Draft, Edge, Point
-from dispatcher.roads.readers.geometry import length_m
+from dispatcher.roads.readers.draft import Draft, Edge
+from dispatcher.roads.readers.geometry import Point, length_m
 from dispatcher.roads.readers.restrictions import Restriction, Runs, forbid_turns
 
 _BEFORE_JUNCTION_M = 30
@@ -30,6 +30,7 @@ class _Way(NamedTuple):
     highway: str
     nodes: list[int]
     flows: list[_Flow]
+    street: str
 
 
 def read(data: bytes, *, is_pbf: bool) -> Draft:
@@ -64,7 +65,9 @@ def _read_ways(source: osmium.io.FileBuffer, draft: Draft) -> list[_Way]:
             draft.dropped["ways that are paths, tracks, driveways or the like"] += 1
         elif flows := _flows(way_tags):
             nodes = [node for node, _ in groupby(node.ref for node in way.nodes)]
-            ways[way.id] = _Way(way.id, way_tags["highway"], nodes, flows)
+            ways[way.id] = _Way(
+                way.id, way_tags["highway"], nodes, flows, way_tags.get("name") or way_tags.get("ref", "")
+            )
         else:
             draft.dropped["roads that are closed to vans"] += 1
     return [ways[id_] for id_ in sorted(ways)]
@@ -148,6 +151,7 @@ def _add_edges(
             signs = (node for node in stretch[1:-1] if node in facing)
             met = (node for node in signs if _is_met(flow.direction, facing[node], points[node], line, len(way.flows)))
             road = road_of(way.highway, tuple(draft.controls[str(node)] for node in met))
-            run.append(draft.add_edge(tail, head, Edge(metres, max_kmh, lanes, line[1:-1][::step], road=road)))
+            edge = Edge(metres, max_kmh, lanes, line[1:-1][::step], road=road, street=way.street)
+            run.append(draft.add_edge(tail, head, edge))
         runs.append(run)
     return runs

@@ -6,7 +6,7 @@ from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
 from dispatcher.messages.faults import shorten
-from dispatcher.roads.readers.draft import Point
+from dispatcher.roads.readers.geometry import Point
 
 Projection = Callable[[Sequence[tuple[float, float]]], list[Point]]
 

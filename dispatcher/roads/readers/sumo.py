@@ -50,7 +50,7 @@ def _add_roads(draft: Draft, net: Any) -> None:
         road = Edge(edge.getLength(), max_kmh, len(lanes), bends, edge.getID(), Road(_rank(edge), _SPEED_SHARE))
         if control := _CONTROLS.get(head.getType()):
             draft.controls[head.getID()] = control
-        names[edge] = draft.add_edge(tail.getID(), head.getID(), road)
+        names[edge] = draft.add_edge(tail.getID(), head.getID(), road._replace(street=edge.getName() or ""))
     for edge, name in names.items():
         connected = edge.getAllowedOutgoing(VEHICLE_CLASS)
         exits = (onward for onward in edge.getToNode().getOutgoing() if onward in names)

@@ -45,6 +45,7 @@ class Details {
   showRequest(request) {
     showPairs(byId("facts"), [
       ["Status", request.status],
+      ["Street", this.model.roads.streetAt(request.point)],
       ["Since", this.time(request.at)],
       ["Reason", request.reason],
       ["Detail", request.detail],
@@ -63,6 +64,7 @@ class Details {
     const cap = vehicle.doing === "drive" && this.model.roads.capKmh(move.edge);
     showPairs(byId("facts"), [
       ["Now", DOING[vehicle.doing] + (vehicle.doing === "wait" ? ` until ${this.time(move.start)}` : "")],
+      ["Street", vehicle.doing === "drive" ? this.model.roads.streets[move.edge] : this.model.roads.streetAt(vehicle.point)],
       ["Speed", cap !== false && `${move.kmh.toFixed(0)} km/h, ${cap ? `cap ${cap.toFixed(0)} km/h` : "road closed"}`],
       ["Done at", move && this.time(vehicle.moves.at(-1).end)],
       ["Zone", vehicle.zone],

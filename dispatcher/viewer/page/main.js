@@ -14,6 +14,7 @@ class Viewer {
     this.painter = new Painter(this.model, this.camera);
     this.panel = new Panel(this.model, formats, pick, () => this.showText());
     this.details = new Details(this.model, formats, pick);
+    this.timeline = new Timeline(this.model, formats, pick);
     this.tool = new Choice(byId("tools"), (tool) => byId("map").classList.toggle("acting", tool !== "select"));
     this.selection = null;
     this.textShownAtMs = -Infinity;
@@ -21,7 +22,7 @@ class Viewer {
     setText(byId("component"), source.city.component);
     byId("tools").hidden = !source.city.takes_clicks;
     byId("demand").hidden = !this.model.demand;
-    byId("demand").querySelector("button").addEventListener("click", ({ target }) => this.toggleDemand(target));
+    byId("demand").addEventListener("click", ({ target }) => this.toggleDemand(target));
     byId("zoom-in").addEventListener("click", () => this.camera.zoom(1.5));
     byId("zoom-out").addEventListener("click", () => this.camera.zoom(1 / 1.5));
     byId("zoom-fit").addEventListener("click", () => this.camera.fit());
@@ -44,6 +45,7 @@ class Viewer {
   showText() {
     this.panel.show(this.selection);
     this.details.show(this.selection);
+    this.timeline.show(this.selection);
     this.textShownAtMs = performance.now();
     this.isTextStale = false;
   }

@@ -1,5 +1,6 @@
 // What is true at one moment: the last entry of each kind and id, and what follows from them.
 
+const MAX_PAST_LEGS = 1000;
 const OPEN = new Set(["assigned", "aboard", "unassigned"]);
 
 /** A command as one list of moves, each an edge driven or a stop made. */
@@ -13,6 +14,17 @@ function unfold(command, roads) {
       return { do: "drive", edge, start, end, kmh: step.speeds_mps[index] * 3.6 };
     });
   });
+}
+
+/** A command's drives and stops, each with the point where it ends. */
+function legsIn(command, roads) {
+  return command.steps.map(({ do: action, start, end, edges, position }) => ({
+    do: action,
+    start,
+    end,
+    point: edges ? roads.lines[edges.at(-1)].at(-1) : roads.project(position),
+    lengthM: edges?.reduce((sum, edge) => sum + roads.lengthM[edge], 0),
+  }));
 }
 
 function firstUnfinished(moves, now) {
@@ -40,6 +52,7 @@ class Model {
     this.entries = { command: new Map(), state: new Map(), order: new Map(), status: new Map(), traffic: new Map() };
     this.moves = new WeakMap();
     this.halts = new Map();
+    this.legs = new Map();
     this.requests = null;
     this.changed = true;
   }
@@ -50,9 +63,22 @@ class Model {
       const moves = this.movesOf(entry.id);
       if (moves.length) this.halts.set(entry.id, this.whereabouts(moves, entry.at).point);
     }
+    if (entry.kind === "command") this.takeLegs(entry);
     this.entries[entry.kind].set(entry.id, entry);
     this.requests = null;
     this.changed = true;
+  }
+
+  /** What was done before a command is kept in front of it. */
+  takeLegs(command) {
+    const until = Math.min(command.at, command.steps[0]?.start ?? Infinity);
+    const cut = (leg) => ({ ...leg, end: until, lengthM: ((leg.lengthM ?? 0) * (until - leg.start)) / (leg.end - leg.start) });
+    const past = this.legsOf(command.id).filter((leg) => leg.start < until).slice(-MAX_PAST_LEGS);
+    this.legs.set(command.id, [...past.map((leg) => (leg.end > until ? cut(leg) : leg)), ...legsIn(command, this.roads)]);
+  }
+
+  legsOf(id) {
+    return this.legs.get(id) ?? [];
   }
 
   /** Works out `vehicles` and `requests` for this moment, and says whether anything may look different. */
@@ -89,13 +115,14 @@ class Model {
     return this.moves.get(command) ?? [];
   }
 
-  vehicle({ id, zone, depot }) {
+  vehicle(listed) {
+    const { id, depot } = listed;
     const moves = this.movesOf(id);
     const revision = this.entries.command.get(id)?.revision;
     const state = this.entries.state.get(id);
     const broken = state?.status === "out_of_service";
     const next = broken ? moves.length : firstUnfinished(moves, this.now);
-    const vehicle = { id, zone, moves, next, revision, point: this.halts.get(id) ?? depot };
+    const vehicle = { ...listed, moves, next, revision, point: this.halts.get(id) ?? depot };
     if (moves.length) Object.assign(vehicle, this.whereabouts(moves, broken ? state.at : this.now));
     if (state?.position && (broken || !moves.length)) vehicle.point = this.roads.project(state.position);
     if (broken) return { ...vehicle, doing: "broken", heading: undefined, rest: undefined };

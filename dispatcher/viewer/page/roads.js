@@ -31,6 +31,8 @@ class Roads {
     this.bounds = boundsOf(this.lines.flat());
     this.lengthM = city.length_m;
     this.maxKmh = city.max_kmh;
+    this.streets = city.streets ?? [];
+    this.streetsAt = new Map();
     this.capParts = city.cap_parts;
     this.setTraffic(undefined);
   }
@@ -67,6 +69,12 @@ class Roads {
     const [a, b] = [line[index], line[index + 1]];
     const point = between(a, b, left / lengths[index] || 0);
     return { point, heading: Math.atan2(b[1] - a[1], b[0] - a[0]), rest: [point, ...line.slice(index + 1)] };
+  }
+
+  streetAt(point) {
+    if (!point || !this.streets.length) return "";
+    if (!this.streetsAt.has(String(point))) this.streetsAt.set(String(point), this.streets[this.nearestEdge(point, 250)]);
+    return this.streetsAt.get(String(point));
   }
 
   /** The edge nearest to a point, if one is within reach. */

@@ -29,7 +29,9 @@ function timeFormats(timeZone) {
     const formatter = new Intl.DateTimeFormat("en-GB", { timeZone, timeStyle: "medium", ...options });
     return (seconds) => (seconds == null ? "" : formatter.format(seconds * 1000));
   };
-  return { time: format({}), dateAndTime: format({ dateStyle: "medium" }) };
+  const time = format({});
+  const secondsOfDay = (seconds) => time(seconds).split(":").reduce((sum, part) => 60 * sum + Number(part), 0) + (seconds % 1);
+  return { time, dateAndTime: format({ dateStyle: "medium" }), secondsOfDay };
 }
 
 const formatSpan = (seconds) => (seconds < 90 ? `${Math.ceil(seconds)} s` : `${Math.round(seconds / 60)} min`);

@@ -39,7 +39,7 @@ def require(purpose: str) -> ModuleType:
     try:
         import cyipopt
     except ImportError:
-        raise InputError(f"{purpose} needs IPOPT; install it with: pip install 'dispatcher[ipopt]'") from None
+        raise InputError(f"{purpose} needs IPOPT; in the dispatcher's checkout, run: pip install '.[ipopt]'") from None
     module: ModuleType = cyipopt
     return module
 

@@ -1,0 +1,1 @@
+"""Turns the tables that operators export into `request.created` messages."""
