@@ -1,7 +1,7 @@
 """A day of `parcels` with delays and breakdowns, with and without reports. Run as `python -m benchmarks.disruption`.
 
 Lateness is what really happened in the simulated fleet. The exit status is 1 if a request ends neither delivered nor
-stranded, or if the dispatcher and the fleet disagree on which. Arguments are the seeds; DISPATCHER_DATA names the data.
+stranded, or if the dispatcher and the fleet disagree on which. Arguments are the seeds.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""The two engines on the paper's instances, and the two routers on 200 orders. All costs are audited, on one core.
+"""The two engines on the paper's instances, and the two routers on 200 orders. All costs are checked, on one core.
 
 Run as `python -m benchmarks.engines [engines|routers]`.
 """
@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 from unittest.mock import patch
 
-from benchmarks.data import audit, scenario_files
+from benchmarks.data import checked_cost, scenario_files
 from dispatcher.cli.options import configured, loaded
 from dispatcher.formats.output_files import write_messages
 from dispatcher.planning.engines.paper.routing import OrToolsRouter
@@ -31,7 +31,7 @@ def solve(scenario: str, engine: str, budget_s: float) -> EngineResult:
     run = plan(*loaded(configured(config_path, engine=engine, budget_s=budget_s, threads=1), events_path))
     with TemporaryDirectory() as folder:
         write_messages(output := Path(folder, "plan.jsonl"), run.messages)
-        return EngineResult(audit(config_path, events_path, output)["cost"], run.summary.solve_s)
+        return EngineResult(checked_cost(config_path, events_path, output), run.summary.solve_s)
 
 
 def engines() -> None:

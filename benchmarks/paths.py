@@ -1,6 +1,6 @@
 """Matrices after new traffic, beside SciPy's Dijkstra. Run as `python -m benchmarks.paths [MAP ...]`.
 
-Without maps it takes Manhattan and Rhein-Neckar from the folder that DISPATCHER_DATA names. SciPy gets the same map
+Without maps it takes Manhattan and Rhein-Neckar, or generated ones of their sizes. SciPy gets the same map
 without its turn restrictions and finds weights only; the hierarchy obeys them and also sums cost, time and length.
 """
 
@@ -13,7 +13,7 @@ from time import perf_counter
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from benchmarks.data import data_folder
+from benchmarks.data import region, town
 from dispatcher.arrays import Floats, Ints
 from dispatcher.roads.connectivity import components
 from dispatcher.roads.network import RoadNetwork
@@ -86,10 +86,7 @@ def compare(source: Path) -> tuple[str, str]:
 
 
 def main() -> None:
-    sources = [Path(argument) for argument in sys.argv[1:]]
-    if not sources:
-        data = data_folder() / "data"
-        sources = [data / "networks/manhattan", data / "maps/rhein-neckar.osm.pbf"]
+    sources = [Path(argument) for argument in sys.argv[1:]] or [town("networks/manhattan"), region()]
     all_new, local = zip(*map(compare, sources), strict=True)
     print("| Map | Nodes | Build, ms | New weights, ms | Matrices, ms | 1,000 legs, ms | SciPy, ms | Times faster |")
     print("|---|---|---|---|---|---|---|---|", *all_new, sep="\n")

@@ -1,6 +1,6 @@
 """How long maps and traffic take to read. Run as `python -m benchmarks.reading [MAP]`.
 
-Without a map it takes Rhein-Neckar from the folder that DISPATCHER_DATA names. A map's time is that of the whole
+Without a map it takes Rhein-Neckar, or a generated one of its size. A map's time is that of the whole
 command `dispatcher network`. Traffic is set beside the standard library's JSON parser, which checks nothing.
 """
 
@@ -13,6 +13,7 @@ from pathlib import Path
 from time import perf_counter
 from timeit import repeat
 
+from benchmarks.data import region
 from dispatcher.messages.inputs import TrafficCounts
 from dispatcher.messages.parsing import parse
 
@@ -27,7 +28,7 @@ def network_s(source: Path, cache: str) -> float:
 
 
 def main() -> None:
-    source = Path(sys.argv[1] if sys.argv[1:] else f"{os.environ['DISPATCHER_DATA']}/data/maps/rhein-neckar.osm.pbf")
+    source = Path(sys.argv[1]) if sys.argv[1:] else region()
     with tempfile.TemporaryDirectory() as cache:
         print(f"{source.name}: {network_s(source, cache):.1f} s, then {network_s(source, cache):.2f} s from the cache")
 

@@ -1,6 +1,6 @@
 """`plan` with 100, 1,000 and 10,000 requests on Rhein-Neckar. Run as `python -m benchmarks.scale [COUNT ...]`.
 
-Time and memory are those of the whole command, with the map cached. The plan is audited on the map's CSV form.
+Time and memory are those of the whole command, with the map cached. Each plan is checked.
 """
 
 import sys
@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.data import audit, data_folder, timed_command
+from benchmarks.data import checked_cost, region, timed_command
 from dispatcher.formats.output_files import write_messages
 from dispatcher.messages.times import format_time
 from dispatcher.roads.network import RoadNetwork
@@ -53,22 +53,20 @@ def requests(nodes: list[str]) -> list[dict[str, object]]:
 
 
 def main() -> None:
-    source = data_folder() / "data/maps/rhein-neckar.osm.pbf"
+    source = region()
     counts = [int(count) for count in sys.argv[1:]] or list(BUDGET_S)
     depot, *nodes = places(load_network(source), max(counts))
     print(
         "| Requests | Vehicles | Budget, s | Whole command, s | Peak, MB | Cost a request |\n|--:|--:|--:|--:|--:|--:|"
     )
     with TemporaryDirectory() as name:
-        config, as_csv, events, out = (Path(name, file) for file in ("a.toml", "b.toml", "events.jsonl", "out.jsonl"))
-        timed_command("network", source, "--out", Path(name, "map"))
+        config, events, out = (Path(name, file) for file in ("dispatcher.toml", "events.jsonl", "out.jsonl"))
         for count in counts:
             config.write_text(CONFIG.format(network=source.resolve(), count=count // 8, depot=depot))
-            as_csv.write_text(CONFIG.format(network="map", count=count // 8, depot=depot))
             write_messages(events, requests(nodes[:count]))
             budget_s = BUDGET_S.get(count, 20)
             seconds, megabytes = timed_command("plan", config, events, "--out", out, "--budget-s", str(budget_s))
-            cost = audit(as_csv, events, out)["cost"]
+            cost = checked_cost(config, events, out)
             print(
                 f"| {count:,} | {count // 8:,} | {budget_s} | {seconds:.1f} | {megabytes:,.0f} | {cost / count:.2f} |",
                 flush=True,

@@ -1,4 +1,4 @@
-"""Audited costs of the scenarios beside cheapest insertion. Run as `python -m benchmarks.scenarios [NAME ...]`.
+"""Checked costs of the scenarios beside cheapest insertion. Run as `python -m benchmarks.scenarios [NAME ...]`.
 
 The two online scenarios are also planned with hindsight: one long solve that knows every order from the start, leaves
 out those that will be cancelled, has the first traffic all day, and loads in no time. It is a yardstick, not a bound.
@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 import orjson
 
 import dispatcher
-from benchmarks.data import audit, scenario_files, timed_command
+from benchmarks.data import checked_cost, scenario_files, timed_command
 from dispatcher.formats.config_file import load_config, read_toml
 from dispatcher.formats.event_files import read_events
 
@@ -31,7 +31,7 @@ def run(name: str, command: str, *options: str, **environment: str) -> tuple[flo
     with TemporaryDirectory() as folder:
         files, out = scenario_files(name), Path(folder, "out.jsonl")
         seconds, megabytes = timed_command(command, *files, "--out", out, *options, **environment)
-        return audit(*files, out)["cost"], seconds, megabytes
+        return checked_cost(*files, out), seconds, megabytes
 
 
 def hindsight(name: str) -> float:

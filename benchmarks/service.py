@@ -16,7 +16,7 @@ import numpy as np
 import orjson
 from confluent_kafka import Producer
 
-from benchmarks.data import data_folder
+from benchmarks.data import depot_on, town
 from dispatcher.formats.config_file import load_config
 from dispatcher.online.city import City
 from streams import logs
@@ -30,7 +30,7 @@ from tests.support.service import Service, order
 from tests.support.waiting import wait_until
 from tests.support.workers import WorkerProcess
 
-DEPOT = "42430633"
+DEPOT = depot_on(town("networks/manhattan"))
 ROWS_A_MESSAGE = 5000
 
 
@@ -43,7 +43,7 @@ class Manhattan(Service):
         )
         path = folder / "dispatcher.toml"
         path.write_text(
-            f'network = "{data_folder().resolve() / "data/networks/manhattan"}"\nhttp.port = 0\n'
+            f'network = "{town("networks/manhattan")}"\nhttp.port = 0\n'
             f'[kafka]\nbroker = "{broker}"\ntopic_prefix = "{uuid.uuid4().hex[:8]}."\n'
             "[planning]\n" + "".join(f"{key} = {value}\n" for key, value in planning.items()) + fleet
         )

@@ -8,12 +8,12 @@ import sys
 from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from benchmarks.data import data_folder
+from benchmarks.data import depot_on, town, trips_file
+from benchmarks.generated import NEW_YORK
 from dispatcher.learned.history_file import Learned, write_history
 from dispatcher.learning.estimating import estimate
 from dispatcher.learning.learner import learn
@@ -23,8 +23,8 @@ from dispatcher.messages.config import Config
 from dispatcher.online.city import City
 from dispatcher.roads.times.history import slot_positions
 
-NEW_YORK = ZoneInfo("America/New_York")
-DEPOT = "42430633"
+MAP = town("maps/manhattan.graphml.gz")
+DEPOT = depot_on(MAP)
 SLOWER = 1.3
 
 
@@ -34,8 +34,7 @@ def quiet(_line: str) -> None:
 
 def manhattan(history: Path | None = None, **settings: object) -> City:
     own = {"vehicles": [{"id": "van", "depot": {"node": DEPOT}}]} | settings
-    network = data_folder() / "data/maps/manhattan.graphml.gz"
-    return City.load(Config.model_validate({"network": network, "timezone": NEW_YORK, "history": history} | own))
+    return City.load(Config.model_validate({"network": MAP, "timezone": NEW_YORK, "history": history} | own))
 
 
 def january_s(day: int, hour: float = 0) -> float:
@@ -43,8 +42,7 @@ def january_s(day: int, hour: float = 0) -> float:
 
 
 def taxi_trips(city: City) -> Trips:
-    path = data_folder() / "data/trips/new_york_2016-01-01_to_15.csv.gz"
-    return cleaned(read_source(path, city, Dropped(), quiet), Dropped())
+    return cleaned(read_source(trips_file(), city, Dropped(), quiet)[0], Dropped())
 
 
 def between(trips: Trips, first_day: int, last_day: int) -> Trips:

@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import osmium
 
-from benchmarks.data import data_folder
+from benchmarks.data import town
 from dispatcher.learning.estimating import estimate
 from dispatcher.messages.config import Config
 from dispatcher.online.city import City
@@ -54,8 +54,8 @@ def main() -> None:
     package = Path(sys.argv[1], "valhalla")
     print("| Map | Pairs | At the limits, of Valhalla's time | With delays | 10th to 90th percentile |")
     print("|---|--:|--:|--:|--:|")
-    for name in ("krems", "north-bayreuth"):
-        source = data_folder() / f"data/maps/{name}.osm.gz"
+    for source in dict.fromkeys(town(f"maps/{name}.osm.gz") for name in ("krems", "north-bayreuth")):
+        name = source.name
         network = load_network(source)
         part = components(len(network.node_ids), network.tail, network.head, "strong")
         pairs = np.random.default_rng(0).choice(np.flatnonzero(part == np.bincount(part).argmax()), (PAIRS, 2))

@@ -1,26 +1,26 @@
 """Windows with 1,000 open requests, 125 vehicles and new traffic on every edge. Run as `python -m benchmarks.window`.
 
-Its arguments are the number of windows, and a history that `dispatcher learn` wrote for Manhattan.
-
 Each window's time includes reading that traffic from JSON, and writing the messages and the stored records.
 """
 
-import sys
+import argparse
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import numpy as np
 import orjson
 
-from benchmarks.data import scenario_files
+from benchmarks import scale
+from benchmarks.data import region, scenario_files
 from dispatcher.cli.options import loaded
 from dispatcher.formats.config_file import load_config
+from dispatcher.formats.output_files import write_messages
 from dispatcher.messages.inputs import RequestCreated
 from dispatcher.messages.parsing import parse
 from dispatcher.online.city import City
 from dispatcher.online.zone import Zone
-
-WINDOWS = 100
+from dispatcher.roads.readers import load_network
 
 
 def counts(city: City, now_s: float, random: np.random.Generator) -> bytes:
@@ -33,17 +33,28 @@ def counts(city: City, now_s: float, random: np.random.Generator) -> bytes:
     return orjson.dumps({"type": "traffic.counts", "at": now_s, "edges": rows})
 
 
+def region_files(folder: Path) -> tuple[Path, Path]:
+    depot, *nodes = scale.places(load_network(region()), 1000)
+    (folder / "dispatcher.toml").write_text(scale.CONFIG.format(network=region(), count=125, depot=depot))
+    write_messages(folder / "events.jsonl", scale.requests(nodes))
+    return folder / "dispatcher.toml", folder / "events.jsonl"
+
+
 def main() -> None:
-    config_path, events_path = scenario_files("batch-1000")
-    config, random = load_config(config_path), np.random.default_rng(0)
-    if sys.argv[2:]:
-        config = config.model_copy(update={"history": Path(sys.argv[2])})
-    city, events = loaded(config, events_path)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("windows", nargs="?", type=int, default=100)
+    parser.add_argument("history", nargs="?", type=Path, help="as `dispatcher learn` wrote it for the map")
+    parser.add_argument("--region", action="store_true", help="on Rhein-Neckar instead of Manhattan")
+    given, random = parser.parse_args(), np.random.default_rng(0)
+    with TemporaryDirectory() as folder:
+        config_path, events_path = region_files(Path(folder)) if given.region else scenario_files("batch-1000")
+        config = load_config(config_path).model_copy(update={"history": given.history})
+        city, events = loaded(config, events_path)
     requests = [event for event in events if isinstance(event.content, RequestCreated)]
     zone, now_s, timings = Zone(city, "default"), requests[0].content.at, []
     for request in requests:
         zone.apply(request)
-    for window in range(int(sys.argv[1]) if sys.argv[1:] else WINDOWS):
+    for window in range(given.windows):
         traffic, start_s = counts(city, now_s, random), perf_counter()
         city.traffic.apply(parse(traffic, "benchmark").content, now_s)
         read_s = perf_counter() - start_s

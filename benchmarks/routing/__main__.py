@@ -1,9 +1,10 @@
 """Mean gaps to the best known solutions, on one core.
 
-    python -m benchmarks.routing [--log FILE] [--budgets 0.1,1,10,vroom] [INSTANCE ...]
+    python -m benchmarks.routing [--log FILE] [--budgets 0.1,1,10,vroom] [--solvers ...] [--generated] [INSTANCE ...]
 
-Without arguments, it takes the instances in `$DISPATCHER_DATA/data/benchmarks`. Each needs its best known solution
-beside it, as `.sol`. Runs are added to the log, and the tables cover all that it holds, so the work can be split.
+Without arguments, it takes the instances in `$DISPATCHER_DATA/data/benchmarks`, or eight generated ones. The best known
+solution lies beside its instance, as `.sol`; without one, the best of the run counts. Runs are added to the log, and
+the tables cover all that it holds, so the work can be split.
 """
 
 import argparse
@@ -15,7 +16,7 @@ from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
 
-from benchmarks.data import data_folder
+from benchmarks.data import generated_instances, public
 from benchmarks.routing import solvers
 from benchmarks.routing.pricing import best_known, price
 from dispatcher.formats.instances import Instance, read_instance
@@ -38,6 +39,8 @@ class Result(NamedTuple):
 
 
 def family_of(path: Path, instance: Instance) -> str:
+    if not path.with_suffix(".sol").exists():
+        return path.name.split("-")[0]
     if instance.pickup_of:
         return "Li-Lim"
     if instance.latest[0] < inf:
@@ -45,21 +48,21 @@ def family_of(path: Path, instance: Instance) -> str:
     return re.split(r"[-_\d]", path.stem)[0]
 
 
-def compare(path: Path, budgets: list[str]) -> Iterator[Result]:
-    instance, best = read_instance(path), best_known(path)
-
-    def result(budget: str, name: str, solver: solvers.Solver, seconds: float) -> Result:
-        tours, took_s = solvers.timed(solver, instance, seconds, SEED)
-        gap = 100 * (price(instance, tours) / price(instance, best) - 1)
-        extra_vehicles = len(tours) - len(best) if instance.pickup_of and gap < inf else 0
-        return Result(family_of(path, instance), path.stem, budget, name, gap, extra_vehicles, took_s)
-
+def compare(path: Path, budgets: list[str], names: list[str]) -> Iterator[Result]:
+    instance, runs = read_instance(path), []
     for budget in budgets:
         if budget == "vroom":
-            yield (vroom := result(VROOM_TIME, "VROOM", solvers.py_vroom, inf))
-            yield result(VROOM_TIME, "dispatcher", solvers.dispatcher, min(vroom.seconds, max(BUDGETS_S)))
+            runs.append((VROOM_TIME, "VROOM", *solvers.timed(solvers.py_vroom, instance, inf, SEED)))
+            seconds = min(runs[-1][-1], max(BUDGETS_S))
+            runs.append((VROOM_TIME, "dispatcher", *solvers.timed(solvers.dispatcher, instance, seconds, SEED)))
         else:
-            yield from (result(f"{budget} s", name, solver, float(budget)) for name, solver in SOLVERS.items())
+            runs += [(f"{budget} s", n, *solvers.timed(SOLVERS[n], instance, float(budget), SEED)) for n in names]
+    is_known = path.with_suffix(".sol").exists()
+    best = best_known(path) if is_known else min((run[2] for run in runs), key=lambda tours: price(instance, tours))
+    for budget, name, tours, took_s in runs:
+        gap = 100 * (price(instance, tours) / price(instance, best) - 1)
+        extra_vehicles = len(tours) - len(best) if instance.pickup_of and gap < inf else 0
+        yield Result(family_of(path, instance), path.stem, budget, name, gap, extra_vehicles, took_s)
 
 
 def cell(results: list[Result]) -> str:
@@ -89,13 +92,16 @@ def main() -> None:
     parser.add_argument("instances", nargs="*", type=Path)
     parser.add_argument("--log", type=Path)
     parser.add_argument("--budgets", type=lambda text: text.split(","), default=[*map(str, BUDGETS_S), "vroom"])
+    parser.add_argument("--solvers", type=lambda text: text.split(","), default=list(SOLVERS))
+    parser.add_argument("--generated", action="store_true")
     arguments = parser.parse_args()
-    paths = arguments.instances or sorted((data_folder() / "data" / "benchmarks").iterdir())
+    folder = None if arguments.generated else public("data/benchmarks")
+    paths = arguments.instances or (sorted(filter(Path.is_file, folder.iterdir())) if folder else generated_instances())
     log = arguments.log
     results = [Result(*json.loads(line)) for line in log.read_text().splitlines()] if log and log.exists() else []
     warm_up()
     for path in (path for path in paths if path.suffix != ".sol"):
-        for result in compare(path, arguments.budgets):
+        for result in compare(path, arguments.budgets, arguments.solvers):
             print(f"{result.instance}, {result.budget}, {result.solver}: {result.gap:.2f}% in {result.seconds:.2f} s")
             results.append(result)
             if log:
