@@ -86,7 +86,8 @@ class Planner:
 
         def searchable(timer: Timer, start: Routes) -> RoutingProblem:
             problem = with_room_for_goods_aboard(timer.evaluator, start, timer.graph.must_deliver)
-            return problem._replace(move_cost=self._min_saving(fleet))
+            vehicles = problem.vehicles._replace(setup_cost=problem.vehicles.setup_cost * foresight.setup_share)
+            return problem._replace(vehicles=vehicles, move_cost=self._min_saving(fleet))
 
         def solve(timer: Timer, start: Routes, share: float) -> Candidate:
             watch.lap("matrices")

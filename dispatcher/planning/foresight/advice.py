@@ -27,6 +27,8 @@ _CLEARANCE_S = 1.0
 _MOST_NEW_ORDERS = 50
 # A larger problem gains more from being searched in parts than from a future.
 _MOST_STOPS = 1200
+# A kept future needs this many iterations for each stop, and for each pickup besides. With fewer, plans get worse.
+_ITERATIONS_PER_STOP, _ITERATIONS_PER_PICKUP = 3, 30
 # Putting off an order that should go now is priced at this many of the dearest legs, so no saving pays for it.
 _GOING_LEGS = 4
 
@@ -35,6 +37,14 @@ class Advice(NamedTuple):
     problem: RoutingProblem  # in which the orders that should wait cannot go now
     routes: Routes  # they obey it
     search_share: float  # of the window's search, for improving them
+
+
+def _setup_share(task: Task) -> float:
+    """The part of a new vehicle's set-up that the known orders should pay. The pickups to come pay the rest."""
+    if task.forecast is None or not task.forecast.count or not task.orders_per_s:
+        return 1.0
+    pickups = task.forecast.count * float(np.mean(task.forecast.examples.nodes[:, 0] != AT_DEPOT))
+    return 1 / (1 + pickups / (1 + sum(bool(start.previous) for start in task.starts)))
 
 
 class Foresight:
@@ -51,6 +61,7 @@ class Foresight:
         self.has_futures = bool(len(self.nodes))
         if task.forecast is not None and not self.has_futures:
             task.forecast.kept.routes = {}
+        self.setup_share = 1.0 if self.has_futures or planning.engine != "fast" else _setup_share(task)
 
     def _sample(self, task: Task, budget: Budget) -> list[OrderTable]:
         forecast, planning = task.forecast, self._planning
@@ -63,6 +74,9 @@ class Foresight:
             return []
         if not self._keeps_future:
             return consensus.sample(forecast, len(task.waiting), iterations, self._threads, self._seed)
+        pickups = sum(order.pickup is not None for order in task.waiting)
+        if iterations < _ITERATIONS_PER_STOP * stops + _ITERATIONS_PER_PICKUP * pickups:
+            return []
         planned = {id_ for start in task.starts for halt in halts_in(start.previous) for id_ in halt.requests}
         if sum(order.id not in planned for order in task.waiting) > _MOST_NEW_ORDERS:
             return []

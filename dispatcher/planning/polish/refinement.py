@@ -19,6 +19,7 @@ from dispatcher.planning.polish.passing import unloading_in_passing
 from dispatcher.planning.polish.timetable import Timetable
 
 _DETOUR_ROUNDS = 4
+_DETOUR_SHARE, _LEAST_DETOUR_S = 0.1, 0.1
 _PAUSE_ROUNDS = 6
 _ROUNDING = 1e-8
 
@@ -41,10 +42,10 @@ class Refinement:
         self._exchange(at_home, [np.inf] * len(at_home))
         takes_detours = self._graph.paths is Paths.CHEAPEST
         if takes_detours:
-            self._hurry(budget.share(0.2))
+            self._hurry(_for_detours(budget, 0.2))
         self._stay_the_course(previous, min_saving)
         if takes_detours and self._config.roads.respect_capacity:
-            self._spread_out(budget.share(0.3))
+            self._spread_out(_for_detours(budget, 0.3))
 
     def economise(self) -> None:
         """Move tours from the quickest paths back to the cheapest, from the point where no deadline is tight."""
@@ -137,6 +138,12 @@ class Refinement:
 
     def steps(self) -> dict[TimedTour, list[Step]]:
         return self._timetable.steps(list(self._tours.values()))
+
+
+def _for_detours(budget: Budget, share: float) -> Budget:
+    """On a large map, detours would use whatever time is left, and the next search would get less for it."""
+    left, most_s = budget.share(share), share * max(_DETOUR_SHARE * budget.seconds, _LEAST_DETOUR_S)
+    return left if left.iterations is not None or left.seconds < most_s else Budget(most_s)
 
 
 def _overdue_s(timed: TimedTour) -> float:

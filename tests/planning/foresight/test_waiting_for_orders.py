@@ -4,7 +4,11 @@ from random import Random
 
 import pytest
 
-from tests.support.fleets import Live, city_of, grid, order, replay, seconds, stops, street
+from dispatcher.online.requests.forecasting import Forecaster
+from dispatcher.planning.foresight.advice import Foresight
+from dispatcher.planning.model.budget import Budget
+from dispatcher.planning.model.task import Task
+from tests.support.fleets import EIGHT, Live, city_of, grid, order, replay, seconds, stops, street
 from tests.support.ordinary_days import HOUR
 from tests.support.past_orders import stream, with_history
 from tests.support.referee import held_to_rules
@@ -85,3 +89,15 @@ def test_imagined_orders_cost_no_real_one_and_appear_nowhere(tmp_path, window_s,
     assert said.summary.statuses == {"delivered": 24}
     named = {id_ for command in said.commands() for _, _, *ids in stops(command) for id_ in ids}
     assert named == {status["id"] for status in said.of_type("request.status")} == {event["id"] for event in events}
+
+
+@pytest.mark.parametrize(("pickups", "share"), [(range(36), 1 / 61), ((), 1)])
+def test_pickups_to_come_share_the_set_up_of_a_new_vehicle(tmp_path, pickups, share):
+    def day(at, week):
+        return stream(Random(week), at + 30, 60, 60, range(36), pickups=pickups)
+
+    city = with_history(city_of(grid(6, Random(0))), tmp_path, day)
+    task = Task(
+        EIGHT, [], [], orders_per_s=0.01, forecast=Forecaster(city, "default").forecast(EIGHT, 0, is_streaming=True)
+    )
+    assert Foresight(task, city.config.planning, Budget(iterations=0), 0).setup_share == pytest.approx(share)
