@@ -24,7 +24,7 @@ class RoadRules(Closed):
     min_kmh: _Speed = 8.05
     vehicle_length_m: Annotated[float, Field(ge=0.01, le=1000, strict=True)] = 4.5
     gamma: Amount = 1.0
-    eta: Annotated[float, Field(gt=0, le=100, strict=True)] = 2.0
+    eta: Positive = 2.0
     count_ttl_s: Positive = 600
     max_snap_m: Amount = 250
     u_turns: UTurns = "junctions"

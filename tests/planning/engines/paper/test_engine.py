@@ -113,7 +113,7 @@ def test_it_works_window_after_window():
 
 def test_without_ipopt_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "cyipopt", None)
-    with pytest.raises(InputError, match=r"the paper engine needs IPOPT.*dispatcher\[ipopt\]"):
+    with pytest.raises(InputError, match=r"the paper engine needs IPOPT.*\.\[ipopt\]"):
         city_of(street(), planning=PAPER).warm_up()
 
 

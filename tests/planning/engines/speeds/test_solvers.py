@@ -110,5 +110,5 @@ def test_without_ipopt_only_an_irregular_curve_is_refused(monkeypatch):
     for curve in NAMED_CURVES.values():
         exact.check_solvable(curve, ONLY_CO2, 1, 200)
     exact.check_solvable(HUMP, Prices(), 8, 100)  # time is so dear that the cap is always best
-    with pytest.raises(InputError, match=r"pip install 'dispatcher\[ipopt\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[ipopt\]'"):
         exact.check_solvable(HUMP, ONLY_CO2, 8, 100)
