@@ -17,8 +17,8 @@ pytestmark = pytest.mark.system
 def test_from_an_export_to_a_running_service(tmp_path):
     with Program("".join(OFFLINE), cwd=tmp_path) as offline:
         assert offline.process.wait(600) == 0
-    for line in ("24 orders, 0 refused", "24 assigned", "Broken rules  none", "Learned"):
-        assert line in offline.output
+        for line in ("24 orders, 0 refused", "24 assigned", "Broken rules  none", "Learned"):
+            assert line in offline.output
     folder = tmp_path / "tutorial"
     assert {"plan.html", "stops.xlsx", "history.png"} <= {path.name for path in Path(folder).iterdir()}
     with Program(BROKER) as broker:

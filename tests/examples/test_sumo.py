@@ -20,7 +20,7 @@ def test_sumo_drives_the_commands_and_its_reports_confirm_every_delivery(tmp_pat
     assert outcome.messages["traffic.counts"] > 1
     assert outcome.messages["dead.letter"] == 0
     planned_s, actual_s = zip(*outcome.arrivals_s(), strict=True)
-    assert sum(actual_s) > sum(planned_s), "SUMO's vans accelerate and stop at lights, which no plan counts"
+    assert sum(actual_s) == pytest.approx(sum(planned_s), rel=0.4), "plans count the waits at lights"
 
 
 def test_the_command_prints_planned_and_actual_arrivals():

@@ -19,8 +19,8 @@ DEPOTS = {"nw": "00", "ne": "05", "sw": "50", "se": "55"}
 
 @contextmanager
 def steady_orders(settings, rng, per_s):
-    """Gives the growing list of orders. A third are sent again later, and some are cancelled."""
-    orders, stop = [], threading.Event()
+    """Gives the growing lists of orders and of cancellations. A third of the orders are sent again later."""
+    orders, cancellations, stop = [], [], threading.Event()
 
     def place():
         return f"{rng.randrange(SIDE)}{rng.randrange(SIDE)}"
@@ -33,13 +33,16 @@ def steady_orders(settings, rng, per_s):
             if rng.random() < 1 / 3:
                 sender.send(rng.choice(orders[-50:]))
             if rng.random() < 0.05:
-                sender.send({"type": "request.cancelled", "id": rng.choice(orders[-5:])["id"], "at": time.time()})
+                cancellations.append(
+                    {"type": "request.cancelled", "id": rng.choice(orders[-5:])["id"], "at": time.time()}
+                )
+                sender.send(cancellations[-1])
 
     with Sender(settings) as sender:
         thread = threading.Thread(target=send_all, args=[sender])
         thread.start()
         try:
-            yield orders
+            yield orders, cancellations
         finally:
             stop.set()
             thread.join()
@@ -68,7 +71,7 @@ def run_chaos(kafka, folder, *, kills, seed):
     with Service(write_config(folder, depots=DEPOTS, block_m=10, vans=3), kafka.address) as service:
         workers = [service.start_worker(), service.start_worker()]
         wait_for_zones(workers, [2, 2])
-        with steady_orders(service.settings, random.Random(seed), per_s=4) as orders:
+        with steady_orders(service.settings, random.Random(seed), per_s=4) as (orders, cancellations):
             for mishap in rng.sample(["kill"] * kills + ["freeze", "broker"], kills + 2):
                 rng.shuffle(workers)
                 if mishap == "kill":
@@ -92,10 +95,10 @@ def run_chaos(kafka, folder, *, kills, seed):
 
         wait_until(all_finished, "every order to be delivered or cancelled", timeout_s=120)
         wait_for_zones(workers, [2, 2])
-        return judge(service, orders)
+        return judge(service, orders, cancellations)
 
 
-def judge(service, orders):
+def judge(service, orders, cancellations):
     """The referee drives the vans through their commands: no committed step changes, and each order is dropped once."""
     assert not service.conflicting_revisions()
     assert not service.seen("dead.letter")
@@ -103,6 +106,9 @@ def judge(service, orders):
     commands = {(command["revision"], command["vehicle"]): command for command in published}
     statuses = sorted(service.seen("request.status"), key=lambda status: status["at"])
     city = City.load(load_config(service.config_path))
-    held_to_rules(city, orders, [commands[key] for key in sorted(commands)] + statuses)
+    # One that waited out an outage is rightly declined, but the referee cannot know when it arrived.
+    cancelled = {status["id"] for status in statuses if status["status"] == "cancelled"}
+    events = orders + [each for each in cancellations if each["id"] in cancelled]
+    held_to_rules(city, events, [commands[key] for key in sorted(commands)] + statuses)
     ends = Counter({status["id"]: status["status"] for status in statuses}.values())
     return {"orders": len(orders), **ends, "revisions": len(commands), "sent again": len(published) - len(commands)}

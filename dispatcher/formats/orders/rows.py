@@ -83,8 +83,6 @@ class _RowReader:
         if bounds != list(self._bounds(self._day + timedelta(days=1))) or all(map(is_time_of_day, cells)):
             self._day += timedelta(days=has_passed)
             self.remarks.append(f"times with no date are read as on {self._day}")
-            if has_passed:
-                self._made = datetime.combine(self._day, time(), self._reading.timezone)
         elif max(moment for _, moment in bounds) < self._now:
             first = min(moment - timedelta(seconds=not name.endswith("earliest")) for name, moment in bounds)
             self._made = datetime.combine(first.astimezone(self._reading.timezone), time(), self._reading.timezone)
