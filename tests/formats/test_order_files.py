@@ -71,6 +71,7 @@ def test_slots_and_deadlines(read, columns, cells, expected):
         ("earliest,due", "09:00-12:00,13:00", "given twice"),
         ("service_min", "5:30", "hours or minutes first"),
         ("demand", '"1,250"', "ambiguous"),
+        ("Weight (kg)", "12 lb", "not a number"),
         ("priority", "soonish", "not a number"),
         ("a,b,c", '",",x', "ditto mark"),
     ],

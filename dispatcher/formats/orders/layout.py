@@ -94,7 +94,7 @@ def _fits(name: str, cells: list[str]) -> bool:
         **dict.fromkeys(TIME_KINDS, _is_time),
         "date": lambda cell: is_date(re.sub(r"[T ]00:00(:00)?$", "", cell)),
         "kind": lambda cell: plain_name(cell) in PICKUP_WORDS + DELIVERY_WORDS,
-        "demand": lambda cell: str(read_number(cell, ".")),
+        "demand": lambda cell: str(read_number(re.sub(r"(?i) ?(kg|g|t|lbs?|l|m3|m³|pcs)$", "", cell), ".")),
         "lat": lambda cell: abs(read_degrees(cell, "N", "S")) <= 180,
         "lon": lambda cell: abs(read_degrees(cell, "E", "W")) <= 180,
         "coordinates": read_coordinates,
