@@ -162,6 +162,16 @@ def test_a_route_planners_sheet(read):
     assert (collection.demand, collection.meta) == ((0, 4), {"Address": "2 High St"})
 
 
+def test_a_column_that_says_whether_a_row_is_a_pickup(read):
+    collection, delivery = read("node,Pickup\n4,TRUE\n4,FALSE\n")
+    assert (collection.pickup.node, collection.dropoff.node, delivery.pickup) == ("4", "0", None)
+
+
+def test_a_shops_own_dates_are_notes_and_a_pickup_time_is_not_a_deadline(read):
+    (request,) = read("node,pickup_node,Paid at,Pickup time\n4,2,2026-03-13 07:00,09:30\n")
+    assert (slot(request.pickup), slot(request.dropoff)) == (("14 09:30", None), (None, None))
+
+
 def test_a_mapping_reads_any_layout(read):
     columns = {"id": ["Nr"], "lat": ["N"], "lon": ["O"], "latest": ["Tag", "Bis"], "service_min": ["Halt"]}
     columns |= {"demand": ["Kisten", "kg"], "notes": ["Rechnung"]}
@@ -180,6 +190,7 @@ def test_every_unused_column_is_named(read, caplog):
     ("content", "words"),
     [
         ("Name,Shipping Street,Shipping City,Shipping Zip\n#1,1 High St,Delft,2611\n", "addresses but no coordinates"),
+        ("node,tw_start,tw_end\n4,540,660\n", "`tw_end` has bare numbers"),
         ({"name": "package", "version": "1.0"}, "no format that is read"),
         ({"type": "FeatureCollection", "features": []}, "has no points"),
         ({"type": "FeatureCollection", "crs": {"name": "EPSG:28992"}}, "projected"),

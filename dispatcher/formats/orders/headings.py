@@ -28,7 +28,7 @@ _LIKELY = {
     "at": "placed placed_at placement_time order_placed created_date created_time creation_time date_created "
     "time_ordered order_datetime request_time requested_at",
     "date": "date day delivery_date delivery_day service_date scheduled_date schedule_date scheduled_for visit_date",
-    "kind": "kind type order_type stop_type task_type job_type activity_type address_stop_type",
+    "kind": "kind pickup is_pickup type order_type stop_type task_type job_type activity_type address_stop_type",
     "demand": "volume boxes packages pieces pallets units size amount_kg total_weight package_count number_of_packages "
     "cube capacity load1 load2 load3 load4 load5 demand1 demand2 demand3",
     "skills": "required_skills vehicle_features requirements",

@@ -18,6 +18,8 @@ from dispatcher.messages.order_columns import FIELDS, NOTES, TIME_KINDS
 NULLS = ("", "NULL", "\\N")  # as databases export it
 NOTHING = ("n/a", "na", "nat", "null", "none", "-")
 PICKUP_WORDS = ("p", "pickup", "collection", "collect")
+# In a column that asks whether the row is a pickup.
+ANSWERS = {"true": "pickup", "yes": "pickup", "false": "delivery", "no": "delivery"}
 DELIVERY_WORDS = ("d", "delivery", "dropoff", "t", "task", "service", "visit")
 
 _SAMPLE = 200
@@ -25,6 +27,7 @@ _MAPPED = OWN_NAME - 1
 # A usual service time with no unit is in minutes below the first, and in seconds from the second.
 _SURELY_MINUTES, _SURELY_SECONDS = 45, 180
 _ADDRESS = re.compile("address|street|postcode|postalcode|zip|city|stra(ss|ß)e|adres")
+_BOOKKEEPING = re.compile("paid|fulfilled|updated|modified|cancell?ed|processed|exported|invoice")
 _HOW = "`dispatcher preview` proposes a `[columns]` mapping"
 
 
@@ -93,7 +96,7 @@ def _fits(name: str, cells: list[str]) -> bool:
     tests: dict[str, Callable[[str], object]] = {
         **dict.fromkeys(TIME_KINDS, _is_time),
         "date": lambda cell: is_date(re.sub(r"[T ]00:00(:00)?$", "", cell)),
-        "kind": lambda cell: plain_name(cell) in PICKUP_WORDS + DELIVERY_WORDS,
+        "kind": lambda cell: plain_name(cell) in (*PICKUP_WORDS, *DELIVERY_WORDS, *ANSWERS),
         "demand": lambda cell: str(read_number(re.sub(r"(?i) ?(kg|g|t|lbs?|l|m3|m³|pcs)$", "", cell), ".")),
         "lat": lambda cell: abs(read_degrees(cell, "N", "S")) <= 180,
         "lon": lambda cell: abs(read_degrees(cell, "E", "W")) <= 180,
@@ -140,7 +143,7 @@ def _unit_from_cells(table: Table, layout: Layout, column: str) -> float:
 def _guesses(table: Table, layout: Layout, unknown: list[str]) -> Iterator[tuple[str, str]]:
     wanted = [name for name in ("lat", "lon", "pickup_lat", "pickup_lon") if name not in layout.columns]
     clocks = [column for column in unknown if _mostly(is_time_of_day, _sample(table, column))]
-    for column in unknown:
+    for column in (column for column in unknown if not _BOOKKEEPING.match(plain_name(column))):
         cells = _sample(table, column)
         if wanted and _mostly(lambda cell: re.fullmatch(r"-?\d{1,3}[.,]\d{3,}|-?\d{1,3}[.,]0", cell), cells):
             axis = "lon" if re.search("lon|lng", column.lower()) else "lat" if "lat" in column.lower() else ""
@@ -189,9 +192,12 @@ def _lost_conditions(table: Table, layout: Layout, unknown: list[str]) -> Iterat
         if name.replace("_min", "_s") not in layout.columns and not re.search("date|kind|slot|coordinates", name)
     }
     has_deadline = _has_deadline(layout)
-    for column in unknown:
-        plain, guess = plain_name(column), layout.guesses.get(column, "")
-        meant = absent.get(looks_like(plain, absent) or "") if len(plain) < 40 and not meaning_of(column) else None
+    for column in (column for column in unknown if not _BOOKKEEPING.match(plain_name(column))):
+        plain, guess, usual = plain_name(column), layout.guesses.get(column, ""), meaning_of(column)
+        is_deadline = usual and usual.field == "due" and not has_deadline
+        if is_deadline and _mostly(lambda cell: re.fullmatch(r"\d{1,5}", cell), _sample(table, column)):
+            yield f"`{shorten(column)}` has bare numbers; write its times as 09:00, or list it under `notes` in `[columns]`"
+        meant = absent.get(looks_like(plain, absent) or "") if len(plain) < 40 and not usual else None
         if guess.startswith("pickup_") and re.search("lat|lon|lng|coord", plain):
             meant = meant or (None if re.search("depot|warehouse|hub|driver|vehicle|billing", plain) else guess)
         elif guess == "at":

@@ -14,7 +14,7 @@ import orjson
 
 from dispatcher.formats.date_order import date_order
 from dispatcher.formats.number_cells import read_coordinates, read_degrees, read_duration_s, read_number
-from dispatcher.formats.orders.layout import DELIVERY_WORDS, NOTHING, NULLS, PICKUP_WORDS, Layout
+from dispatcher.formats.orders.layout import ANSWERS, DELIVERY_WORDS, NOTHING, NULLS, PICKUP_WORDS, Layout
 from dispatcher.formats.orders.times import TimeError, times_of
 from dispatcher.formats.tables import Row, Table, plain_name
 from dispatcher.formats.time_cells import is_date, is_time_of_day
@@ -181,6 +181,7 @@ class _RowReader:
             return {name: _PRIORITY_OF[text.lower()]}
         if kind in _NUMBERS:
             return {name: read_number(text, self._marks[column])}
+        text = ANSWERS.get(text.lower(), text) if kind == "kind" and "pickup" in column.lower() else text
         if kind == "kind" and plain_name(text) not in PICKUP_WORDS + DELIVERY_WORDS:
             raise ValueError(f"'{shorten(text)}' is neither a delivery nor a pickup")
         return {name: plain_name(text) if kind == "kind" else self._table.id_in(row, column)}

@@ -53,7 +53,7 @@ def times_of(cells: dict[str, str], zone: ZoneInfo, order: DateOrderName, usual_
 
 
 def _without_slots(cells: dict[str, str], zone: ZoneInfo, order: DateOrderName) -> dict[str, str]:
-    """A slot gives `earliest` and a deadline. One time alone in a slot's column is the deadline."""
+    """A slot gives two bounds. One time alone in its column is a dropoff's `due` or a pickup's `earliest`."""
     result: dict[str, str] = {}
     for field, text in cells.items():
         visit = "pickup_" if field.startswith("pickup_") else ""
@@ -62,7 +62,11 @@ def _without_slots(cells: dict[str, str], zone: ZoneInfo, order: DateOrderName) 
             slot = split_slot(text, zone, order) if field not in ("at", "date") else None
         except ValueError as error:
             raise TimeError(field, error) from None
-        own = {visit + "earliest": slot[0], end_field: slot[1]} if slot else {field.replace("slot", "due"): text}
+        own = (
+            {visit + "earliest": slot[0], end_field: slot[1]}
+            if slot
+            else {field.replace("slot", "earliest" if visit else "due"): text}
+        )
         for name, part in own.items():
             if result.setdefault(name, part) != part:
                 raise TimeError(name, "is given twice, once in a slot")
