@@ -196,7 +196,7 @@ def _lost_conditions(table: Table, layout: Layout, unknown: list[str]) -> Iterat
         plain, guess, usual = plain_name(column), layout.guesses.get(column, ""), meaning_of(column)
         is_deadline = usual and usual.field == "due" and not has_deadline
         if is_deadline and _mostly(lambda cell: re.fullmatch(r"\d{1,5}", cell), _sample(table, column)):
-            yield f"`{shorten(column)}` has bare numbers; write its times as 09:00, or list it under `notes` in `[columns]`"
+            yield f"`{shorten(column)}` has bare numbers; write them as 09:00, or list it under `notes` in `[columns]`"
         meant = absent.get(looks_like(plain, absent) or "") if len(plain) < 40 and not usual else None
         if guess.startswith("pickup_") and re.search("lat|lon|lng|coord", plain):
             meant = meant or (None if re.search("depot|warehouse|hub|driver|vehicle|billing", plain) else guess)
