@@ -30,7 +30,7 @@ CASES = {
 def run(faults: Faults) -> dict[str, float]:
     config_path, events_path = scenario_files("parcels")
     config = load_config(config_path)
-    events, city = read_events(events_path, config.timezone), City.load(config)
+    events, city = read_events(events_path, config), City.load(config)
     fleet = SimulatedFleet(config, city.network, faults)
     messages = replay(city, events, fleet=fleet).messages
 

@@ -47,7 +47,7 @@ def write_busy_report(path: Path) -> None:
         replace(event, content=event.content.model_copy(update={"skills": (next(names),)}))
         if isinstance(event.content, RequestCreated)
         else event
-        for event in read_events(events_path, config.timezone)
+        for event in read_events(events_path, config)
     ]
     city = City.load(config.model_copy(update={"vehicles": fleet}))
     write_report(path, city.network, city.config, events, plan(city, events).messages, {})

@@ -37,7 +37,7 @@ def run(name: str, command: str, *options: str, **environment: str) -> tuple[flo
 def hindsight(name: str) -> float:
     config_path, events_path = scenario_files(name)
     config = load_config(config_path)
-    events = [orjson.loads(event.raw) for event in read_events(events_path, config.timezone)]
+    events = [orjson.loads(event.raw) for event in read_events(events_path, config)]
     first_at, depot = events[0]["at"], {"node": config.vehicles[0].depot.node}
     cancelled = {event["id"] for event in events if event["type"] == "request.cancelled"}
     known = [event for event in events if "edges" in event and event["at"] == first_at]

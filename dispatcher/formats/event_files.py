@@ -6,7 +6,6 @@ import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import orjson
 
@@ -29,19 +28,14 @@ _FORMATS = "give messages with a `type`, a table of orders, GeoJSON points or a 
 
 def reading_for(config: Config, now_s: float | None) -> Reading:
     depots = {kind.depot for kind in config.vehicles}
-    return Reading(
-        config.timezone,
-        now_s,
-        config.columns,
-        config.date_order,
-        None if depots - {config.vehicles[0].depot} else depots.pop(),
-    )
+    depot = depots.pop() if len(depots) == 1 else None
+    return Reading(config.timezone, now_s, config.columns, config.date_order, depot)
 
 
-def read_events(path: Path, how: Config | Reading | ZoneInfo) -> list[Received]:
+def read_events(path: Path, how: Config | Reading) -> list[Received]:
     """The file's messages in its order, each with JSON fit to publish. A bad line or row is a refusal."""
-    if not isinstance(how, Reading):
-        how = reading_for(how, time.time()) if isinstance(how, Config) else Reading(how, time.time())
+    if isinstance(how, Config):
+        how = reading_for(how, time.time())
     content = open_events(path, how)
     if not isinstance(content, Table):
         return content
@@ -68,7 +62,7 @@ def open_events(path: Path, reading: Reading) -> list[Received] | Table:
             meaning = meaning_of(heading)
             return mapped.get(plain_name(heading), meaning.field if meaning else None)
 
-        return find_table(path, decode(data, path), name_of)[0]
+        return find_table(path, decode(data, path), name_of)
     # Bytes that cannot be decoded make a dead letter of their own line only.
     with suppress(InputError):
         data = decode(data, path).encode()

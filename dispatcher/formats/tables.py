@@ -40,6 +40,7 @@ class Table:
     columns: list[str]  # known columns by their own names, the others as they were written
     rows: list[Row]
     headings: list[str]  # as they were written
+    header_line: int = 1
     row_word: str = "line"
 
     def column(self, name: str) -> list[str]:
@@ -48,6 +49,10 @@ class Table:
     def cells_of(self, names: Sequence[str]) -> Iterator[tuple[int, str]]:
         """Each with its line."""
         return ((row.line, row.cells[name]) for row in self.rows for name in names if name in row.cells)
+
+    def lacking(self, name: str) -> InputError:
+        seen = f"the header has {shorten(', '.join(self.headings))}" if self.headings else "the file is empty"
+        return InputError(f"{self.path}, line {self.header_line}: no column `{name}`; {seen}")
 
     def place(self, row: Row) -> str:
         return f"{self.path}, {self.row_word} {row.line}"
@@ -78,21 +83,18 @@ def plain_name(heading: str) -> str:
 def read_table(path: Path, text: str, known: Mapping[str, Sequence[str]], required: Sequence[str]) -> Table:
     """Find the header and the delimiter. `known` gives each column's synonyms."""
     spellings = {plain_name(word): name for name, synonyms in known.items() for word in (name, *synonyms)}
-    table, header_line = find_table(path, text, lambda heading: spellings.get(plain_name(heading)), required)
+    table = find_table(path, text, lambda heading: spellings.get(plain_name(heading)), required)
     columns = _name_columns(path, table.headings, spellings)
     if missing := [name for name in required if name not in columns]:
-        seen = f"the header has {shorten(', '.join(table.headings))}" if table.headings else "the file is empty"
-        raise InputError(f"{path}, line {header_line}: no column `{missing[0]}`; {seen}")
+        raise table.lacking(missing[0])
     for row in table.rows:
         row.cells.clear()
         row.cells.update((name, cell) for name, cell in zip(columns, row.written, strict=False) if cell)
     return replace(table, columns=columns)
 
 
-def find_table(
-    path: Path, text: str, name_of: Callable[[str], str | None], required: Sequence[str] = ()
-) -> tuple[Table, int]:
-    """The table under its own headings, and the header's line. That is where `name_of` knows the most cells."""
+def find_table(path: Path, text: str, name_of: Callable[[str], str | None], required: Sequence[str] = ()) -> Table:
+    """The table under its own headings. Its header is the line on which `name_of` knows the most cells."""
     if max(map(text.count, _DELIMITERS)) > _MAX_CELLS:
         raise InputError(f"{path}: it has more than the limit of {_MAX_CELLS:,} cells")
     lines = io.StringIO(unicodedata.normalize("NFC", text)).readlines()
@@ -100,22 +102,25 @@ def find_table(
     records = list(_records(path, lines, start, delimiter, len(headings)))
     width = max(len(headings), mode([len(cells) for _, cells in records[1:] or records] or [0]))
     kept = headings[: max((position for position, heading in enumerate(headings, 1) if heading), default=0)]
-    if len(kept) > _MAX_COLUMNS:
-        raise InputError(f"{path}: it has more than the limit of {_MAX_COLUMNS:,} columns")
+    _check_width(path, kept)
     columns = _distinct(kept)
     rows = [_row(line, cells, columns, width, delimiter) for line, cells in records if cells != headings]
-    return Table(path, delimiter, columns, rows, kept), start + 1
+    return Table(path, delimiter, columns, rows, kept, start + 1)
 
 
 def table_of_records(path: Path, records: Sequence[Mapping[str, str]], row_word: str) -> Table:
     columns = list(dict.fromkeys(name for record in records for name in record))
-    if len(columns) > _MAX_COLUMNS:
-        raise InputError(f"{path}: it has more than the limit of {_MAX_COLUMNS:,} columns")
+    _check_width(path, columns)
     rows = [
         Row(number, {name: cell for name, cell in record.items() if cell}, None)
         for number, record in enumerate(records, 1)
     ]
-    return Table(path, ",", columns, rows, columns, row_word)
+    return Table(path, ",", columns, rows, columns, row_word=row_word)
+
+
+def _check_width(path: Path, columns: list[str]) -> None:
+    if len(columns) > _MAX_COLUMNS:
+        raise InputError(f"{path}: it has more than the limit of {_MAX_COLUMNS:,} columns")
 
 
 def _distinct(headings: list[str]) -> list[str]:

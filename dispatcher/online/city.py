@@ -70,11 +70,11 @@ class City:
         self._depots = {kind.depot: self._check(kind) for kind in config.vehicles}
         times, demand = read_history(config.history)
         self.usual_times, self.usual_demand = usual_times(config, self.network, times), dict[str, UsualDemand]()
-        with _in_this_city(config):
-            for zone in config.zones if demand else ():
-                assert demand is not None
-                own = zone if len(config.zones) > 1 else None
-                self.usual_demand[zone] = UsualDemand(demand, self.network, own, config.prices.late_per_hour)
+        if demand is not None:
+            with _in_this_city(config):
+                for zone in config.zones:
+                    own = zone if len(config.zones) > 1 else None
+                    self.usual_demand[zone] = UsualDemand(demand, self.network, own, config.prices.late_per_hour)
         self.traffic = Traffic(self.network, config.roads, config.component, tells_sources=bool(self.usual_times))
 
     # Made on first use: a process that only sorts messages into zones needs neither.

@@ -29,7 +29,7 @@ def test_depot_and_orders_lie_where_a_van_can_come_back_from():
     config = load_config(Path("a b/dispatcher.toml"))
     assert config.network.samefile(NAME)
     network = load_network(config.network)
-    places = [received.content.dropoff for received in read_events(Path("a b/orders.csv"), config.timezone)]
+    places = [received.content.dropoff for received in read_events(Path("a b/orders.csv"), config)]
     snapper = Snapper(network, 1)
     nodes = {network.node_ids[snapper.node_of(place)] for place in (config.vehicles[0].depot, *places)}
     assert len(nodes) == 21

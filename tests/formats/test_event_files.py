@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 
 from dispatcher.errors import InputError
 from dispatcher.formats.event_files import read_events
+from dispatcher.formats.orders.rows import Reading
 from dispatcher.messages.parsing import parse
 from dispatcher.messages.received import Refusal
 
-ZONE = ZoneInfo("America/New_York")
+READING = Reading(ZoneInfo("America/New_York"), now_s=1_773_489_600)
 MESSAGES = [
     {
         "type": "request.created",
@@ -50,7 +51,7 @@ Müller;14.03.2026 08:00;40,741;-73,9897;1.250,5;09:00;1;;;
 def read(tmp_path):
     def read(content, name="orders.csv"):
         (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_events(tmp_path / name, ZONE)
+        return read_events(tmp_path / name, READING)
 
     return read
 
@@ -144,7 +145,7 @@ def test_a_damaged_table_never_gives_a_traceback(tmp_path_factory, text, start, 
     path = tmp_path_factory.getbasetemp() / "damaged.csv"
     path.write_text(text[:start] + noise + text[start + length :], encoding="utf-8")
     try:
-        events = read_events(path, ZONE)
+        events = read_events(path, READING)
     except InputError as error:
         assert str(error).startswith(str(path))
         assert str(error).isprintable()

@@ -15,6 +15,8 @@ class Meaning(NamedTuple):
 
 
 OWN_NAME, USUAL, LIKELY = range(3)
+# The fields whose names always mean them. A column with one of the other names may be a note, so its cells must fit.
+CERTAIN_FIELDS = [field for field in FIELDS if not field.endswith(("date", "kind", "slot", "coordinates"))]
 
 # A usual heading always has its meaning. A likely one has it only if no better column does, and if its cells fit.
 _USUAL = {
@@ -66,9 +68,7 @@ _UNIT_OF_AMOUNT = re.compile(r"(?:in)?(?:kgs?|g|t|lbs?|m3|l|pcs)$")
 
 
 def _meanings() -> dict[str, Meaning]:
-    found = {plain_name(field): Meaning(field, OWN_NAME) for field in FIELDS}
-    # These were notes before they were fields, so their cells must fit.
-    found = {word: meaning for word, meaning in found.items() if not re.search("date|kind|slot|coordinates", word)}
+    found = {plain_name(field): Meaning(field, OWN_NAME) for field in CERTAIN_FIELDS}
 
     def add(rank: int, words: dict[str, str], prefixes: tuple[str, ...] | list[str] = ("",), visit: str = "") -> None:
         for prefix, (field, synonyms) in product(prefixes, words.items()):

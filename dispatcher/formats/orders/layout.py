@@ -9,11 +9,11 @@ from statistics import median
 from zoneinfo import ZoneInfo
 
 from dispatcher.formats.number_cells import read_coordinates, read_degrees, read_duration_s, read_number
-from dispatcher.formats.orders.headings import LIKELY, OWN_NAME, Meaning, meaning_of, with_unit
+from dispatcher.formats.orders.headings import CERTAIN_FIELDS, LIKELY, OWN_NAME, Meaning, meaning_of, with_unit
 from dispatcher.formats.tables import Table, plain_name
 from dispatcher.formats.time_cells import is_date, is_time_of_day, looks_like_a_time, split_slot
 from dispatcher.messages.faults import looks_like, shorten
-from dispatcher.messages.order_columns import FIELDS, NOTES, TIME_KINDS
+from dispatcher.messages.order_columns import NOTES, TIME_KINDS
 
 NULLS = ("", "NULL", "\\N")  # as databases export it
 NOTHING = ("n/a", "na", "nat", "null", "none", "-")
@@ -57,8 +57,9 @@ def layout_of(table: Table, mapping: Mapping[str, Sequence[str]]) -> Layout:
     used = {column for columns in layout.columns.values() for column in columns}
     layout.notes = [column for column in table.columns if column and column not in used]
     unknown = [column for column in layout.notes if column in free]
-    layout.guesses = dict(_guesses(table, layout, unknown))
-    layout.problems += [*_missing_place(layout, unknown), *_lost_conditions(table, layout, unknown)]
+    doubtful = [column for column in unknown if not _BOOKKEEPING.match(plain_name(column))]
+    layout.guesses = dict(_guesses(table, layout, doubtful))
+    layout.problems += [*_missing_place(layout, unknown), *_lost_conditions(table, layout, doubtful)]
     if unknown:
         layout.remarks.append(f"not used for planning, and kept in `meta`: {', '.join(map(shorten, unknown))}")
     return layout
@@ -143,7 +144,7 @@ def _unit_from_cells(table: Table, layout: Layout, column: str) -> float:
 def _guesses(table: Table, layout: Layout, unknown: list[str]) -> Iterator[tuple[str, str]]:
     wanted = [name for name in ("lat", "lon", "pickup_lat", "pickup_lon") if name not in layout.columns]
     clocks = [column for column in unknown if _mostly(is_time_of_day, _sample(table, column))]
-    for column in (column for column in unknown if not _BOOKKEEPING.match(plain_name(column))):
+    for column in unknown:
         cells = _sample(table, column)
         if wanted and _mostly(lambda cell: re.fullmatch(r"-?\d{1,3}[.,]\d{3,}|-?\d{1,3}[.,]0", cell), cells):
             axis = "lon" if re.search("lon|lng", column.lower()) else "lat" if "lat" in column.lower() else ""
@@ -186,13 +187,9 @@ def _missing_place(layout: Layout, unknown: list[str]) -> Iterator[str]:
 
 def _lost_conditions(table: Table, layout: Layout, unknown: list[str]) -> Iterator[str]:
     """A column that is not understood is kept as a note, unless it may hold a condition that would then vanish."""
-    absent = {
-        plain_name(name): name
-        for name in FIELDS
-        if name.replace("_min", "_s") not in layout.columns and not re.search("date|kind|slot|coordinates", name)
-    }
+    absent = {plain_name(name): name for name in CERTAIN_FIELDS if name.replace("_min", "_s") not in layout.columns}
     has_deadline = _has_deadline(layout)
-    for column in (column for column in unknown if not _BOOKKEEPING.match(plain_name(column))):
+    for column in unknown:
         plain, guess, usual = plain_name(column), layout.guesses.get(column, ""), meaning_of(column)
         is_deadline = usual and usual.field == "due" and not has_deadline
         if is_deadline and _mostly(lambda cell: re.fullmatch(r"\d{1,5}", cell), _sample(table, column)):

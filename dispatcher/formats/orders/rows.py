@@ -17,7 +17,7 @@ from dispatcher.formats.number_cells import read_coordinates, read_degrees, read
 from dispatcher.formats.orders.layout import ANSWERS, DELIVERY_WORDS, NOTHING, NULLS, PICKUP_WORDS, Layout
 from dispatcher.formats.orders.times import TimeError, times_of
 from dispatcher.formats.tables import Row, Table, plain_name
-from dispatcher.formats.time_cells import is_date, is_time_of_day
+from dispatcher.formats.time_cells import is_date
 from dispatcher.messages.faults import Fault, Location, shorten
 from dispatcher.messages.fields import Place
 from dispatcher.messages.order_columns import REQUEST_FIELDS, TIME_KINDS, DateOrderName
@@ -78,9 +78,8 @@ class _RowReader:
         """Orders are made now, but a past day is planned whole. Bare times are on the first day that can meet them."""
         if not (bounds := list(self._bounds(self._day))):
             return
-        cells = [cell for row in self._table.rows for cell in self._time_cells(row).values()]
         has_passed = any(moment < self._now for name, moment in bounds if not name.endswith("earliest"))
-        if bounds != list(self._bounds(self._day + timedelta(days=1))) or all(map(is_time_of_day, cells)):
+        if bounds != list(self._bounds(self._day + timedelta(days=1))):
             self._day += timedelta(days=has_passed)
             self.remarks.append(f"times with no date are read as on {self._day}")
         elif max(moment for _, moment in bounds) < self._now:

@@ -117,7 +117,7 @@ class Evaluator:
         turns_back = any(kind == "dropoff" and order[stop] in own.aboard for kind, stop in route[first_load:])
         return float(own.turn_back_cost * turns_back)
 
-    def taking_times_s(self, schedule: Schedule, loads: dict[int, list[int]]) -> dict[int, float]:
+    def _taking_times_s(self, schedule: Schedule, loads: dict[int, list[int]]) -> dict[int, float]:
         """When the loading or the collection of each order starts."""
         times_s = {order: schedule.visits[position].start_s for position, own in loads.items() for order in own}
         order = self._columns.order
@@ -128,7 +128,7 @@ class Evaluator:
     def _waiting_cost(self, schedule: Schedule, loads: dict[int, list[int]]) -> float:
         if (costs := self._columns.waiting_cost) is None:
             return 0.0
-        times_s, decision_s = self.taking_times_s(schedule, loads), self.problem.decision_s
+        times_s, decision_s = self._taking_times_s(schedule, loads), self.problem.decision_s
         return sum(max(0.0, costs[order] if at_s >= decision_s else -costs[order]) for order, at_s in times_s.items())
 
     def _move_cost(self, vehicle: int, route: Route) -> float:

@@ -53,7 +53,7 @@ def read(files: dict[str, Path]) -> Draft:
     _each_row(nodes, lambda row: _add_node(draft, nodes, row))
     edges = _table(files[_EDGES], _EDGE_COLUMNS, ("from", "to"))
     if {"length_m", "length_km"}.isdisjoint(edges.columns):
-        raise InputError(f"{edges.path}: no column `length_m`; the header has {shorten(', '.join(edges.headings))}")
+        raise edges.lacking("length_m")
     marks = {name: edges.decimal_mark(name, _EDGE_NUMBERS) for name in (*_EDGE_NUMBERS, "length_km")}
     _each_row(edges, lambda row: _add_edge(draft, edges, row, marks))
     if dict(zip(edges.columns, map(plain_name, edges.headings), strict=True)).get("length_m") == "length":

@@ -59,16 +59,16 @@ class Panel {
       .filter((each) => TROUBLED.has(each.status) || (OPEN.has(each.status) && (each.lateS || each.reason)))
       .sort((a, b) => URGENCY.indexOf(a.status) - URGENCY.indexOf(b.status) || b.lateS - a.lateS);
     const why = (each) => (each.reason ? `${each.status}: ${each.detail ?? each.reason}` : `Will be ${formatSpan(each.lateS)} late.`);
-    return [...broken, ...troubled.map((each) => ({ ...this.requestRow(each, false), note: why(each) }))];
+    return [...broken, ...troubled.map((each) => ({ ...this.requestRow(each), note: why(each) }))];
   }
 
-  requestRow(request, hasNote = true) {
+  requestRow(request) {
     return {
       key: `request ${request.id}`,
       target: { kind: "request", id: request.id },
       tone: requestTone(request),
       name: request.id,
-      note: hasNote && [request.status, request.reason ?? this.formats.time(request.eta)].filter(Boolean).join(" · "),
+      note: [request.status, request.reason ?? this.formats.time(request.eta)].filter(Boolean).join(" · "),
     };
   }
 }

@@ -58,7 +58,7 @@ def test_forbidden_turns(load):
         ({"edges": "from;to;length_m\na;b;1.250"}, "line 2: `length_m`: 1.250 is ambiguous"),
         ({"edges": 'from,to,length_m\na,b,"1,250"'}, "line 2: `length_m`: 1,250 is ambiguous"),
         ({"edges": EDGES.replace("max_kmh", "max_mph")}, "unknown column `max_mph`; did you mean `max_kmh`"),
-        ({"edges": EDGES.replace("length_m", "size")}, "no column `length_m`"),
+        ({"edges": EDGES.replace("length_m", "size")}, "line 1: no column `length_m`"),
         ({"edges": "from,to,length_m,oneway\na,b,5,no"}, "edges are directed"),
         ({"edges": "from,to,length_m,geometry\na,b,5,POINT (1 2)"}, "line 2: 'POINT .* is not a line"),
         ({"nodes": NODES + "a,1,2"}, "Nodes.csv, line 5: node 'a' is listed twice"),

@@ -54,7 +54,8 @@ class SearchRun:
         self.problem, self.tuning, self.abandoned = problem, tuning, abandoned or Event()
         self.state = build_state(problem, seed, tuning)
         self.tally, orders = self.state.tally, self.state.orders
-        self.tally["stem_cost"] = tuning.stem_share * _stem_cost(problem)
+        if tuning.stem_share:
+            self.tally["stem_cost"] = tuning.stem_share * _stem_cost(problem)
         self.retry_s = 0.0  # how long it last took to try the orders that stayed out
         # Few orders can be arranged in few ways, and more iterations than this find nothing new.
         self.most_iterations = 100 + 6 * len(orders) ** 3
